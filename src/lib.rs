@@ -8,26 +8,13 @@ mod cli;
 mod config;
 mod daemon;
 mod event;
-mod formats;
 mod http;
-mod input;
-mod limits;
-mod metrics;
+mod lab;
 pub mod model;
 mod monitor;
-mod name;
 mod notify;
-mod offline;
-mod outbound;
-mod page;
-mod rate;
-mod scenario;
 mod sources;
 mod store;
-mod sweep;
-#[cfg(test)]
-mod testing;
-mod time;
-mod words;
+mod types;
 
 pub use cli::main;

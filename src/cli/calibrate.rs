@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use super::ConfigFile;
 use super::inputs::Inputs;
 use super::output::Out;
-use crate::offline::calibrate::{Calibration, Candidate, calibrate};
-use crate::words::figure;
+use crate::lab::calibrate::{Calibration, Candidate, calibrate};
+use crate::types::words::figure;
 
 /// The findings are comments, so the whole output is a config file.
 #[derive(clap::Args)]

@@ -9,7 +9,7 @@ use super::ConfigFile;
 use super::output::Out;
 use crate::config::{Config, Secret};
 use crate::store::{Access, Store};
-use crate::time::Time;
+use crate::types::time::Time;
 
 #[derive(clap::Args)]
 pub struct Database {

@@ -19,11 +19,11 @@ use crate::config::{Config, parse_listen};
 use crate::daemon::{Clock, Daemon};
 use crate::event::Event;
 use crate::http::Statuses;
+use crate::lab::scenario::{CANARY, Change, Minter, Probing, REGION, Scenario};
 use crate::monitor::Status;
-use crate::rate::Rate;
-use crate::scenario::{CANARY, Change, Minter, Probing, REGION, Scenario};
-use crate::time::{Span, Time};
-use crate::words::ratio;
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
+use crate::types::words::ratio;
 
 const HISTORY: Span = Span::minutes(4);
 /// The censor speeds up this long after the start, for this long, and does so again this often.

@@ -8,11 +8,11 @@ use anyhow::{Context, Result, ensure};
 use super::inputs::name;
 use super::output::{note, progress};
 use crate::daemon::Clock;
+use crate::event::formats::inventory::{List, Removal, Rules, Tracker};
+use crate::event::input;
 use crate::event::{Defaults, Event};
-use crate::formats::inventory::{List, Removal, Rules, Tracker};
-use crate::input;
-use crate::time::{Span, Time};
-use crate::words::counted;
+use crate::types::time::{Span, Time};
+use crate::types::words::counted;
 
 #[derive(Default, clap::Args)]
 #[command(next_help_heading = "With --from inventory")]

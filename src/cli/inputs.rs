@@ -6,13 +6,15 @@ use anyhow::{Context, Result};
 
 use super::history::ListOptions;
 use super::output::note;
-use crate::event::{Batch, Defaults, Event, assign_pools, parse_table};
-use crate::formats::{censored_planet, ooni};
+use crate::event::formats::{censored_planet, ooni};
+use crate::event::input;
+use crate::event::{Batch, Defaults, Event, parse_table};
+use crate::lab;
+use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
-use crate::name::{PoolName, Region, VantageName};
-use crate::time::Time;
-use crate::words::counted;
-use crate::{input, offline};
+use crate::types::name::{PoolName, Region, VantageName};
+use crate::types::time::Time;
+use crate::types::words::counted;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {
@@ -83,7 +85,7 @@ impl Inputs {
             }
         }
         if self.adopt {
-            offline::adopt_unlisted(&mut events, self.pool.as_ref(), &settings.canaries);
+            lab::adopt_unlisted(&mut events, self.pool.as_ref(), &settings.canaries);
         }
         Ok(events)
     }

@@ -13,8 +13,8 @@ use super::remote::Remote;
 use super::{replay, report};
 use crate::http::{Statuses, Units};
 use crate::monitor::Level;
-use crate::name::{PoolName, Region, Unit};
-use crate::time::Time;
+use crate::types::name::{PoolName, Region, Unit};
+use crate::types::time::Time;
 
 /// The exit codes are those of monitoring plugins.
 pub const UNKNOWN: u8 = 3;

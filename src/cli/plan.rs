@@ -9,7 +9,7 @@ use super::output::Out;
 use super::remote::Remote;
 use crate::http::PlanQuery;
 use crate::model::plan::Plan;
-use crate::words::{figure, percent, ratio};
+use crate::types::words::{figure, percent, ratio};
 
 /// With --burn-rate and no --url or --pool it needs no daemon. Otherwise it starts from a running
 /// daemon's estimates, and each flag replaces one of them.

@@ -8,8 +8,8 @@ use serde::de::DeserializeOwned;
 
 use super::ConfigFile;
 use crate::config::{Config, Role, Secret, SecretUrl};
-use crate::outbound::{self, Failure, Route};
-use crate::time::Span;
+use crate::http::client::{self, Failure, Route};
+use crate::types::time::Span;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Daemon")]
@@ -70,7 +70,7 @@ impl Connection {
     pub fn new(url: &str, token: Option<Secret>, trust: Option<Certificate>) -> Result<Self> {
         let base = SecretUrl::parse(url).map_err(|cause| anyhow!("--url {cause}"))?;
         Ok(Self {
-            client: outbound::client(Span::minutes(2), Route { trust, ..Route::default() })?,
+            client: client::build(Span::minutes(2), Route { trust, ..Route::default() })?,
             base,
             token,
         })
@@ -78,14 +78,14 @@ impl Connection {
 
     /// A request for `/api/v1/{route}`.
     pub fn request(&self, method: Method, route: &[&str]) -> RequestBuilder {
-        outbound::with_token(
+        client::with_token(
             self.client.request(method, self.base.join(&[&["api", "v1"], route].concat())),
             self.token.as_ref(),
         )
     }
 
     pub async fn ask<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
-        let body = outbound::fetch(request).await.map_err(|failure| self.explain(&failure))?;
+        let body = client::fetch(request).await.map_err(|failure| self.explain(&failure))?;
         serde_json::from_slice(&body).context("the reply is not from burnwatch")
     }
 

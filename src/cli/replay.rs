@@ -10,12 +10,12 @@ use super::inputs::Inputs;
 use super::output::{Out, note};
 use super::{ConfigFile, report};
 use crate::event::Event;
+use crate::http::page::{self, View};
+use crate::lab::replay::{Line, Replay};
 use crate::monitor::{Finding, Status};
-use crate::offline::replay::{Line, Replay};
-use crate::page::{self, View};
-use crate::rate::Rate;
-use crate::time::Span;
-use crate::words::{counted, ratio};
+use crate::types::rate::Rate;
+use crate::types::time::Span;
+use crate::types::words::{counted, ratio};
 
 #[derive(clap::Args)]
 pub struct RunReplay {

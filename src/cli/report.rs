@@ -5,9 +5,9 @@ use std::io::{Result, Write};
 use super::output::Out;
 use crate::daemon::PeerHealth;
 use crate::monitor::{Estimate, Status, UnitReport};
-use crate::name::Region;
-use crate::time::Span;
-use crate::words::{figure, listed, percent, ratio};
+use crate::types::name::Region;
+use crate::types::time::Span;
+use crate::types::words::{figure, listed, percent, ratio};
 
 pub fn statuses(out: &mut Out, statuses: &[Status]) -> Result<()> {
     if statuses.is_empty() {

@@ -11,8 +11,8 @@ use super::output::{Out, progress};
 use super::remote::{Connection, Remote};
 use crate::daemon::Clock;
 use crate::event::{Defaults, Event, parse_json};
+use crate::http::client;
 use crate::monitor::settings::Settings;
-use crate::outbound;
 use crate::store::Receipt;
 
 const BATCH: usize = 5000;
@@ -131,8 +131,7 @@ pub async fn post(daemon: &Connection, events: &[Event], retries: u32) -> Result
             .take(retries as usize);
     loop {
         let failure =
-            match outbound::fetch(daemon.request(Method::POST, &["events"]).body(body.clone()))
-                .await
+            match client::fetch(daemon.request(Method::POST, &["events"]).body(body.clone())).await
             {
                 Ok(reply) => {
                     return serde_json::from_slice(&reply)

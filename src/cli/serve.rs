@@ -13,9 +13,9 @@ use super::output::{Out, note};
 use crate::config::{Config, InventorySource, Log, LogFormat, Source, parse_listen};
 use crate::daemon::{Clock, Daemon};
 use crate::http::Gate;
-use crate::name::{ConfigName, PoolName};
 use crate::notify::{self, Message};
-use crate::words::{counted, listed};
+use crate::types::name::{ConfigName, PoolName};
+use crate::types::words::{counted, listed};
 
 #[derive(clap::Args)]
 pub struct Serve {

@@ -9,7 +9,7 @@ use super::output::Out;
 use super::remote::Remote;
 use crate::http::Silences;
 use crate::notify::silence::{self, NewSilence};
-use crate::time::Span;
+use crate::types::time::Span;
 
 #[derive(clap::Subcommand)]
 pub enum Silence {

@@ -11,11 +11,11 @@ use serde_json::json;
 use super::output::Out;
 use super::system::SystemFlags;
 use crate::event::{Event, Fact};
+use crate::lab::scenario::{Change, Minter, Probing, Scenario};
 use crate::model::{Beta, Measured, Simulation};
-use crate::name::PoolName;
-use crate::rate::Rate;
-use crate::scenario::{Change, Minter, Probing, Scenario};
-use crate::time::{Span, Time};
+use crate::types::name::PoolName;
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// The most mints and burns that a deployment may have.
 const MAX_FACTS: f64 = 5e6;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 
 use super::output::{Out, progress};
-use crate::sweep::EXPERIMENTS;
-use crate::words::listed;
+use crate::lab::sweep::EXPERIMENTS;
+use crate::types::words::listed;
 
 #[derive(clap::Args)]
 pub struct Sweep {

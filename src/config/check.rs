@@ -5,14 +5,13 @@ use std::hash::Hash;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Config, Receiver, ReceiverKind, Role, SecretUrl, Source, Token};
-use crate::limits;
+use super::{Config, Location, Receiver, ReceiverKind, Role, SecretUrl, Source, Token};
 use crate::model::{MAX_BUFFER, MAX_ENDPOINTS};
 use crate::monitor::settings::PoolSettings;
-use crate::name::{PoolName, Region};
-use crate::rate::Rate;
-use crate::store::Location;
-use crate::time::Span;
+use crate::types::limits;
+use crate::types::name::{PoolName, Region};
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 impl Config {
     pub fn check(&self) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod auth;
 mod check;
+mod database;
 mod receiver;
 mod secret;
 mod source;
@@ -13,14 +14,15 @@ use anyhow::{Context, anyhow};
 use serde::{Deserialize, Deserializer};
 
 pub use self::auth::{Auth, Role, Token};
+pub use self::database::Location;
 pub use self::receiver::{Receiver, ReceiverKind};
 pub use self::secret::{Secret, SecretUrl};
 pub use self::source::{
     BlackboxSource, InventorySource, OoniSource, Preset, PrometheusSource, Source,
 };
 use crate::monitor::settings::{PoolSettings, Settings};
-use crate::name::{PoolName, Unit};
-use crate::time::Span;
+use crate::types::name::{PoolName, Unit};
+use crate::types::time::Span;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, default)]
@@ -128,7 +130,7 @@ impl Config {
     /// Reads and checks a file, or gives the defaults.
     pub fn load(path: Option<&Path>) -> anyhow::Result<Self> {
         let Some(path) = path else { return Ok(Self::default()) };
-        let load = || Self::parse(&crate::input::read(path)?);
+        let load = || Self::parse(&crate::event::input::read(path)?);
         load().with_context(|| path.display().to_string())
     }
 
@@ -179,7 +181,7 @@ fn listen<'de, D: Deserializer<'de>>(from: D) -> Result<SocketAddr, D::Error> {
         }
     }
 
-    crate::input::parsed(from).map(|Listen(address)| address)
+    crate::types::parsed(from).map(|Listen(address)| address)
 }
 
 const fn minutes<const N: i64>() -> Span {

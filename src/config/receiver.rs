@@ -4,8 +4,8 @@ use serde::Deserialize;
 
 use super::{Secret, SecretUrl, seconds};
 use crate::monitor::Severity;
-use crate::name::{ConfigName, PoolName};
-use crate::time::Span;
+use crate::types::name::{ConfigName, PoolName};
+use crate::types::time::Span;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -105,7 +105,7 @@ impl<'de, T> Visitor<'de> for Lookup<T> {
         let text = match (first.as_ref().map(|(kind, place)| (kind.as_str(), place)), second) {
             (Some(("env", name)), None) => std::env::var(name)
                 .map_err(|_| format!("the environment variable {name} is not set")),
-            (Some(("file", path)), None) => crate::input::read(Path::new(path))
+            (Some(("file", path)), None) => crate::event::input::read(Path::new(path))
                 .map_err(|error| format!("cannot read {path}: {error}")),
             _ => Err("must be text, {env: NAME} or {file: PATH}".to_owned()),
         };

@@ -8,9 +8,9 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use super::{Secret, SecretUrl, minutes, seconds};
-use crate::formats::inventory::{ListFormat, Removal};
-use crate::name::{ConfigName, PoolName, Region, VantageName};
-use crate::time::Span;
+use crate::event::formats::inventory::{ListFormat, Removal};
+use crate::types::name::{ConfigName, PoolName, Region, VantageName};
+use crate::types::time::Span;
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(remote = "Self", tag = "kind", rename_all = "lowercase")]

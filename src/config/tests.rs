@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::seeded;
+use crate::lab::testing::seeded;
 
 const EXAMPLE: &str = include_str!("../../config.example.yaml");
 
@@ -85,7 +85,7 @@ fn names_are_normalised_as_in_events() {
     )
     .unwrap();
     assert_eq!(config.canaries[0].reveal(), "canary.example");
-    assert_eq!(crate::words::listed(&config.pools[0].regions), "IR, NO");
+    assert_eq!(crate::types::words::listed(&config.pools[0].regions), "IR, NO");
 }
 
 #[test]
@@ -109,7 +109,7 @@ proptest! {
         match Config::parse(&letters.into_iter().collect::<String>()) {
             Ok(config) => {
                 let mut context = crate::monitor::Context::new(config.settings());
-                let statuses = crate::monitor::Monitor::new(&context.settings).statuses(crate::time::Time::EPOCH, &mut context);
+                let statuses = crate::monitor::Monitor::new(&context.settings).statuses(crate::types::time::Time::EPOCH, &mut context);
                 prop_assert!(statuses.len() >= config.pools.len());
             }
             Err(refusal) => prop_assert!(!refusal.to_string().is_empty()),

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 use std::time::{Instant, SystemTime};
 
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// Follows the system's clock. If that steps back, this one runs at half speed until it has
 /// been caught up with, so no timer is reset or stopped and arrivals keep their order.

@@ -9,7 +9,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Shared, retention};
 use crate::config::{Config, Source};
-use crate::{notify, sources};
+use crate::notify;
+use crate::sources;
 
 /// How long a delivery that is under way may take to finish, so that it is not sent again.
 const WIND_DOWN: Duration = Duration::from_secs(3);

@@ -17,7 +17,7 @@ use super::fold::{Fold, on_own_thread, weight};
 use super::{Shared, Snapshot};
 use crate::monitor::Context;
 use crate::store::{Head, Result};
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// The weight of events that stay open to reordering at no further cost.
 const WINDOW: usize = 16_000;

@@ -6,7 +6,7 @@ use crate::event::Moment;
 use crate::monitor::settings::Settings;
 use crate::monitor::{Context, Finding, Monitor, REVISION};
 use crate::store::{Checkpoint, Result, Store};
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 #[derive(Clone)]
 pub struct Fold {

@@ -6,8 +6,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use crate::name::ConfigName;
-use crate::time::Time;
+use crate::types::name::ConfigName;
+use crate::types::time::Time;
 
 #[derive(Default)]
 pub struct Health {

@@ -10,9 +10,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::Shared;
 use crate::event::{BadEvent, Batch, Event, Fact, Problem};
-use crate::limits;
 use crate::store::{Appender, Receipt, Submission};
-use crate::time::{Span, Time};
+use crate::types::limits;
+use crate::types::time::{Span, Time};
 
 const QUEUE: usize = 4096;
 /// A commit takes further batches until it has this many events.

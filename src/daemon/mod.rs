@@ -29,7 +29,7 @@ pub use self::ingest::{Ingest, Rejection};
 pub use self::snapshot::Snapshot;
 use crate::config::Config;
 use crate::http;
-use crate::metrics::Instruments;
+use crate::http::metrics::Instruments;
 use crate::store::{Access, Store};
 
 /// What every task and request can reach.

@@ -6,7 +6,7 @@ use super::Shared;
 use super::fold::{Fold, on_own_thread};
 use crate::monitor::{Context, Finding};
 use crate::store::Result;
-use crate::time::Span;
+use crate::types::time::Span;
 
 /// A daemon that is restarted often must still get round to it.
 const FIRST_SWEEP: Span = Span::minutes(10);

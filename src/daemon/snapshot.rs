@@ -8,7 +8,7 @@ use super::fold::{Fold, on_own_thread};
 use crate::config::Config;
 use crate::monitor::settings::Settings;
 use crate::monitor::{Context, Monitor, Status};
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// How long a reader waits for the engine before it makes do with what there is.
 const CATCH_UP: Duration = Duration::from_secs(30);
@@ -41,7 +41,7 @@ impl Snapshot {
         monitor.advance(time, context);
         context.findings.clear();
         let statuses = monitor.statuses(time, context);
-        let metrics = crate::metrics::render_pools(&statuses, &monitor.vantages(time));
+        let metrics = crate::http::metrics::render_pools(&statuses, &monitor.vantages(time));
         Self { time, seq, settings: context.settings.clone(), monitor, statuses, metrics }
     }
 }

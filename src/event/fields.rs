@@ -5,9 +5,9 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use super::{AddressState, Body, Burn, Cause, Event, Fact, Listing, Probe, Problem, Recovery};
-use crate::model::MAX_BUFFER;
-use crate::name::{PoolName, Region, VantageName};
-use crate::time::Time;
+use crate::types::limits;
+use crate::types::name::{PoolName, Region, VantageName};
+use crate::types::time::Time;
 
 const MAX_ID_BYTES: usize = 512;
 const TYPES: &str = "mint, adopt, probe, burn, recover, retire, buffer, address";
@@ -167,11 +167,12 @@ impl<'a> Fields<'a> {
             }
             _ => None,
         };
-        (size.filter(|size| size.fract() == 0.0 && (1.0..=f64::from(MAX_BUFFER)).contains(size)))
-            .map(|size| size as u32)
-            .ok_or_else(|| {
-                Problem::new("size", format!("must be a whole number from 1 to {MAX_BUFFER}"))
-            })
+        (size
+            .filter(|size| size.fract() == 0.0 && (1.0..=f64::from(limits::BUFFER)).contains(size)))
+        .map(|size| size as u32)
+        .ok_or_else(|| {
+            Problem::new("size", format!("must be a whole number from 1 to {}", limits::BUFFER))
+        })
     }
 
     pub fn event(&self, defaults: &Defaults) -> Result<Event, Problem> {

@@ -1,8 +1,9 @@
 //! Events: the one input of the monitor, whatever their source.
 
 mod fields;
+pub mod formats;
+pub mod input;
 mod json;
-mod pools;
 mod table;
 mod write;
 
@@ -11,10 +12,9 @@ use smol_str::SmolStr;
 
 pub use self::fields::Defaults;
 pub use self::json::parse_json;
-pub use self::pools::assign_pools;
 pub use self::table::parse_table;
-use crate::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
-use crate::time::{Span, Time};
+use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
+use crate::types::time::{Span, Time};
 
 /// An event as it was reported.
 #[derive(Debug, Clone, PartialEq)]

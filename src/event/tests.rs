@@ -1,7 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::seeded;
+use crate::lab::testing::seeded;
+use crate::monitor::assign_pools;
 
 fn parse(text: &str) -> Result<Vec<Event>, BadEvent> {
     let defaults = Defaults { arrival: Some(Time::EPOCH), ..Defaults::default() };

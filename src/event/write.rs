@@ -4,8 +4,8 @@ use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
 use super::{Body, Event, Fact};
-use crate::name::{Region, Unit, VantageName};
-use crate::time::Time;
+use crate::types::name::{Region, Unit, VantageName};
+use crate::types::time::Time;
 
 #[derive(Serialize)]
 struct Written<'a> {

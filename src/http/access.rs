@@ -20,7 +20,7 @@ use tokio_rustls::rustls::{ServerConfig, crypto};
 use super::App;
 use super::error::Refusal;
 use crate::config::{Config, Role, Tls, Token};
-use crate::page;
+use crate::http::page;
 
 const HEADERS: [(header::HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),

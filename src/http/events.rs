@@ -14,10 +14,10 @@ use super::App;
 use super::access::Key;
 use super::error::Refusal;
 use crate::config::{Role, Token};
+use crate::event::input::{self, BadText};
 use crate::event::{self, Batch, Defaults, Problem};
-use crate::input::{self, BadText};
-use crate::limits;
 use crate::store::{Receipt, Submission};
+use crate::types::limits;
 
 /// Larger bodies are parsed off the threads that serve requests.
 const INLINE_BYTES: usize = 256 << 10;

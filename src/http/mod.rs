@@ -1,8 +1,11 @@
 //! The HTTP interface.
 
 mod access;
+pub mod client;
 mod error;
 mod events;
+pub mod metrics;
+pub mod page;
 mod plan;
 mod queries;
 mod server;
@@ -27,7 +30,7 @@ pub use self::queries::{Statuses, Units};
 pub use self::server::serve;
 pub use self::silences::Silences;
 use crate::daemon::Shared;
-use crate::{limits, metrics, page};
+use crate::types::limits;
 
 struct Api {
     shared: Arc<Shared>,

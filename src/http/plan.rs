@@ -8,14 +8,14 @@ use utoipa::IntoParams;
 use super::App;
 use super::error::{Params, Refusal};
 use super::queries::only;
-use crate::limits;
 use crate::model::operation::Operation;
 use crate::model::plan::{Plan, Prices, Question};
 use crate::model::{Alpha, Burns, BurstSizes, InvalidParameter, MAX_ENDPOINTS};
 use crate::monitor::settings::{AddressSettings, PoolSettings};
-use crate::name::{PoolName, Region};
-use crate::rate::Rate;
-use crate::time::Span;
+use crate::types::limits;
+use crate::types::name::{PoolName, Region};
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 /// Each parameter replaces a pool's own figure, or the default where there is no pool.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, IntoParams, clap::Args)]

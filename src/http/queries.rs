@@ -12,10 +12,11 @@ use super::App;
 use super::error::{Params, Refusal};
 use crate::daemon::PeerHealth;
 use crate::monitor::{Point, Status, UnitReport, UnitState};
-use crate::name::{PoolName, Region, Unit};
-use crate::time::Time;
-use crate::words::listed;
-use crate::{limits, sources};
+use crate::sources;
+use crate::types::limits;
+use crate::types::name::{PoolName, Region, Unit};
+use crate::types::time::Time;
+use crate::types::words::listed;
 
 #[derive(Deserialize, IntoParams)]
 pub struct StatusQuery {

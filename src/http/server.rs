@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::Gate;
 use crate::daemon::Shared;
-use crate::limits;
+use crate::types::limits;
 
 /// How long the requests in hand get at shutdown.
 const DRAIN: Duration = Duration::from_secs(3);

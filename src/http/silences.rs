@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::App;
 use super::error::Refusal;
 use super::queries::matching;
-use crate::limits;
 use crate::notify::silence::{self, NewSilence, Silence};
+use crate::types::limits;
 
 const BODY_BYTES: usize = 4096;
 

@@ -10,8 +10,8 @@ use super::{
     AddressLayer, Alpha, Availability, Beta, Burns, MAX_BUFFER, MAX_ENDPOINTS, NoFrontier, System,
     root,
 };
-use crate::rate::Rate;
-use crate::time::Span;
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 /// An address layer in wall-clock units.
 #[derive(Debug, Clone, Copy, PartialEq)]

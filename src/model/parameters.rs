@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) const MAX_BUFFER: u32 = 100_000;
+use crate::types::limits;
+
+pub(crate) const MAX_BUFFER: u32 = limits::BUFFER;
 pub(crate) const MAX_ENDPOINTS: u32 = 10_000;
 pub(crate) const MAX_PROVIDERS: u32 = 256;
 const MAX_BURST_SIZES: usize = 256;

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 use super::closed_form::{cost_floor, endpoints_needed};
 use super::operation::{Addresses, Operation};
 use super::{Burns, MAX_ENDPOINTS, MAX_PROVIDERS, root};
-use crate::rate::Rate;
-use crate::words::{figure, percent};
+use crate::types::rate::Rate;
+use crate::types::words::{figure, percent};
 
 /// The largest buffer that the planner proposes.
 const LARGEST_BUFFER: u32 = 10_000;
@@ -294,7 +294,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
 mod tests {
     use super::*;
     use crate::model::Alpha;
-    use crate::time::Span;
+    use crate::types::time::Span;
 
     fn question(burn: f64, mint: Option<f64>, session: Span) -> Question {
         let operation = Operation {

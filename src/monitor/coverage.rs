@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::judge::Cadence;
 use super::settings::PoolSettings;
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// Probes are silent after this many of their intervals.
 const SILENT_INTERVALS: f64 = 4.5;

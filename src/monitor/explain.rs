@@ -8,8 +8,8 @@ use super::judge::{Case, Track};
 use super::settings::Settings;
 use super::units::Record;
 use crate::event::Cause;
-use crate::name::{PoolName, ProviderName, Region, Site, Unit, VantageName};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, ProviderName, Region, Site, Unit, VantageName};
+use crate::types::time::{Span, Time};
 
 /// A burned or retired unit is still probed for this long: its block may lift, and it may turn
 /// out to have been blocked before it was retired.

@@ -7,8 +7,8 @@ use super::units::{Loss, Record, Standing};
 use super::watch::Pool;
 use super::{Context, Finding, Monitor, Origin};
 use crate::event::{Burn, Cause, Fact, Listing, Recovery};
-use crate::name::{PoolName, ProviderName, Region, Unit};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, ProviderName, Region, Unit};
+use crate::types::time::{Span, Time};
 
 /// A unit in one of its pool's regions, by index.
 #[derive(Debug, Clone, Copy)]

@@ -5,8 +5,8 @@ use super::frontiers::{Frontiers, Solved};
 use super::settings::{BurnModel, PoolSettings};
 use crate::model::operation::{Addresses, Operation};
 use crate::model::{Burns, MAX_PROVIDERS, NoFrontier};
-use crate::rate::Rate;
-use crate::time::Span;
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 /// The retirement rate is rounded to steps of this many e-folds, so that β* can be remembered.
 const RETIREMENT_STEP: f64 = 0.05;

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use crate::model::operation::Operation;
 use crate::model::{NoFrontier, root};
-use crate::rate::Rate;
+use crate::types::rate::Rate;
 
 /// The grid's step in e-folds.
 const STEP: f64 = 0.75;
@@ -119,7 +119,7 @@ impl Table {
 mod tests {
     use super::*;
     use crate::model::{Alpha, Burns, BurstSizes};
-    use crate::time::Span;
+    use crate::types::time::Span;
 
     #[test]
     fn the_table_agrees_with_the_solver() {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Estimate;
-use crate::time::Time;
+use crate::types::time::Time;
 
 const MAX_POINTS: usize = 480;
 const SHORTFALL: u32 = 3;

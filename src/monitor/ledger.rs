@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::estimate::Books;
 use super::settings::PoolSettings;
-use super::thin::most_redundant;
-use crate::name::{ProviderName, Unit};
-use crate::time::{Span, Time};
+use crate::types::name::{ProviderName, Unit};
+use crate::types::thin::most_redundant;
+use crate::types::time::{Span, Time};
 
 const ENTRIES_PER_MARK: usize = 12;
 const MAX_MARKS: usize = 6;

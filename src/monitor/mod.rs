@@ -6,6 +6,7 @@
 
 mod alerts;
 mod coverage;
+mod default_pool;
 mod estimate;
 mod explain;
 mod facts;
@@ -18,7 +19,7 @@ mod probes;
 pub mod settings;
 mod sites;
 mod status;
-pub mod thin;
+
 mod units;
 mod verdict;
 mod watch;
@@ -27,6 +28,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub use self::alerts::{AlertName, AlertState, Severity};
+pub use self::default_pool::assign_pools;
 pub use self::explain::{Target, UnitReport, UnitState, VantageReport};
 use self::frontiers::Frontiers;
 pub use self::history::Point;
@@ -36,8 +38,8 @@ pub use self::status::{Estimate, Level, Status};
 use self::units::Units;
 use self::watch::Pool;
 use crate::event::{Cause, Moment};
-use crate::name::{PoolName, Region, Unit};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, Region, Unit};
+use crate::types::time::{Span, Time};
 
 /// Checkpoints are made afresh from the events when this changes. Raise it with any change to
 /// the monitor's state or results.

@@ -7,8 +7,8 @@ use super::facts::{Dating, Seat};
 use super::judge::{Case, Track, Vantage, VantageKey, Verdict, origin_doubt, speaks_for};
 use super::{Context, Monitor, Origin};
 use crate::event::{Cause, Probe};
-use crate::name::{Region, Unit, VantageName};
-use crate::time::Time;
+use crate::types::name::{Region, Unit, VantageName};
+use crate::types::time::Time;
 
 /// Crowd-sourced probes come from many networks. A unit keeps the views of the latest ones.
 const MAX_TRACKS: usize = 64;

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::model::Alpha;
-use crate::name::{PoolName, Region, Unit};
-use crate::rate::Rate;
-use crate::time::Span;
+use crate::types::name::{PoolName, Region, Unit};
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct Settings {

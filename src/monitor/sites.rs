@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::name::Site;
-use crate::time::{Span, Time};
+use crate::types::name::Site;
+use crate::types::time::{Span, Time};
 
 /// A site that has been dark for this long is no longer served.
 const GIVEN_UP: Span = Span::days(30);

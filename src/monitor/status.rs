@@ -10,9 +10,9 @@ use super::settings::{AddressSettings, BurnModel, Settings};
 use super::watch::{Watch, faulty, serving};
 use super::{AlertName, Context, Monitor, Severity, verdict};
 use crate::model::plan::{Prices, Question};
-use crate::name::{PoolName, ProviderName, Region, Site, VantageName};
-use crate::rate::Rate;
-use crate::time::Time;
+use crate::types::name::{PoolName, ProviderName, Region, Site, VantageName};
+use crate::types::rate::Rate;
+use crate::types::time::Time;
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 /// The most uncovered sites that a status names.

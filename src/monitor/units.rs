@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::judge::Track;
 use super::settings::{Blockable, Settings};
 use crate::event::{Burn, Cause, Fact};
-use crate::name::{ProviderName, Region, Site, Unit};
-use crate::time::Time;
+use crate::types::name::{ProviderName, Region, Site, Unit};
+use crate::types::time::Time;
 
 /// Burned and retired units that are remembered. The ledger keeps the others' part in the rates.
 const MAX_DEAD: usize = 10_000;

@@ -5,9 +5,9 @@ use super::estimate::Observed;
 use super::figures::Figures;
 use super::status::{AlertDetail, Fit};
 use super::{AlertName, Level, Severity, Status};
-use crate::name::Region;
-use crate::time::{Span, Time};
-use crate::words::{counted, figure, percent};
+use crate::types::name::Region;
+use crate::types::time::{Span, Time};
+use crate::types::words::{counted, figure, percent};
 
 /// The model is at fault when counts vary, or sessions fail, this many times more than it says.
 const MISFIT: f64 = 3.0;

@@ -13,8 +13,8 @@ use super::settings::PoolSettings;
 use super::sites::Sites;
 use super::{Context, Estimate, Finding};
 use crate::model::operation::Addresses;
-use crate::name::{PoolName, Region};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, Region};
+use crate::types::time::{Span, Time};
 
 /// While nothing happens, the next look comes after this share of the quiet so far. So quiet
 /// time costs only its logarithm.

@@ -14,7 +14,7 @@ use crate::config::Config;
 use crate::daemon::{Fault, Shared, Snapshot};
 use crate::monitor::UnitState;
 use crate::store::{Document, Result};
-use crate::time::Span;
+use crate::types::time::Span;
 
 const DOCUMENT: &str = "told";
 /// History that never stops arriving holds notifications back for no longer than this.

@@ -15,8 +15,8 @@ use super::message::Message;
 use super::services;
 use crate::config::{Receiver, ReceiverKind};
 use crate::daemon::Shared;
-use crate::outbound::{self, Failure, Route};
-use crate::time::Time;
+use crate::http::client::{self, Failure, Route};
+use crate::types::time::Time;
 
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -29,7 +29,7 @@ const IDLE_CHECK: Duration = Duration::from_secs(5);
 
 impl Receiver {
     pub fn client(&self) -> Result<Client, Failure> {
-        outbound::client(self.timeout, Route { proxy: self.proxy.as_ref(), ..Route::default() })
+        client::build(self.timeout, Route { proxy: self.proxy.as_ref(), ..Route::default() })
     }
 }
 
@@ -54,7 +54,7 @@ pub async fn send(
             let signature = hex::encode(mac.chain_update(&body).finalize().into_bytes());
             request = request.header("X-Burnwatch-Signature", format!("sha256={signature}"));
         }
-        outbound::fetch(outbound::with_token(request, call.bearer).body(body))
+        client::fetch(client::with_token(request, call.bearer).body(body))
             .await
             .map_err(services::explain)?;
     }
@@ -129,7 +129,7 @@ impl Courier {
         let is_news = self.shared.health.receivers.record(receiver, self.shared.clock.now(), error);
         let Err(failure) = outcome else {
             if !message.reminder {
-                let alerts = crate::words::listed(
+                let alerts = crate::types::words::listed(
                     message
                         .alerts
                         .iter()

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::monitor::{AlertState, Severity};
-use crate::name::{ConfigName, PoolName, Region};
-use crate::time::Time;
+use crate::types::name::{ConfigName, PoolName, Region};
+use crate::types::time::Time;
 
 /// The alerts of one pool that changed together.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -20,20 +20,20 @@ pub use self::message::Message;
 pub use self::services::pace;
 use crate::config::Heartbeat;
 use crate::daemon::{Fault, Shared};
-use crate::outbound::{self, Route};
-use crate::time::Span;
+use crate::http::client::{self, Route};
+use crate::types::time::Span;
 
 /// Calls a dead-man's switch for as long as the daemon is doing its job.
 pub async fn heartbeat(shared: Arc<Shared>, heartbeat: Heartbeat) {
     let fault = Fault::default();
-    let client = outbound::client(
+    let client = client::build(
         Span::seconds(10),
         Route { proxy: heartbeat.proxy.as_ref(), ..Route::default() },
     );
     loop {
         if shared.health.is_ready() && shared.current_snapshot().await.is_some() {
             let outcome = match &client {
-                Ok(client) => outbound::fetch(client.get(heartbeat.url.expose().clone())).await,
+                Ok(client) => client::fetch(client.get(heartbeat.url.expose().clone())).await,
                 Err(failure) => Err(failure.clone()),
             };
             fault.note("send the heartbeat", &outcome);

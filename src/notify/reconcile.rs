@@ -8,8 +8,8 @@ use super::message::{Message, Notice};
 use super::silence::Silence;
 use crate::config::{Receiver, ReceiverKind};
 use crate::monitor::{AlertName, Status};
-use crate::name::{PoolName, Region};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, Region};
+use crate::types::time::{Span, Time};
 
 /// Alertmanager resolves an alert that is not sent again, and asks for resolutions to be
 /// repeated for five minutes.
@@ -167,7 +167,7 @@ impl Round<'_> {
 mod tests {
     use super::*;
     use crate::config::Config;
-    use crate::testing::{Run, at};
+    use crate::lab::testing::{Run, at};
 
     struct Audience {
         receiver: Receiver,

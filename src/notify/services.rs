@@ -10,9 +10,8 @@ use super::chat::{self, fit};
 use super::message::{Message, Notice};
 use super::reconcile::ALERTMANAGER_RESEND;
 use crate::config::{Receiver, ReceiverKind, Secret, SecretUrl};
-
-use crate::outbound::Failure;
-use crate::time::Time;
+use crate::http::client::Failure;
+use crate::types::time::Time;
 
 const TELEGRAM: &str = "https://api.telegram.org";
 const PAGERDUTY: &str = "https://events.pagerduty.com";

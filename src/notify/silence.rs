@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::monitor::AlertName;
-use crate::name::{PoolName, Region};
 use crate::store::{Document, Result, Store};
-use crate::time::{Span, Time};
+use crate::types::name::{PoolName, Region};
+use crate::types::time::{Span, Time};
 
 const DOCUMENT: &str = "silences";
 

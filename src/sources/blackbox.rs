@@ -10,9 +10,9 @@ use tokio::time::{Instant, sleep_until};
 use super::Feed;
 use crate::config::BlackboxSource;
 use crate::event::{Event, Probe};
-use crate::name::Unit;
-use crate::outbound;
-use crate::time::Span;
+use crate::http::client;
+use crate::types::name::Unit;
+use crate::types::time::Span;
 
 const CONCURRENCY: usize = 8;
 /// A round's probes start at random within this share of it, so that they do not mark
@@ -74,7 +74,7 @@ async fn probe(source: &BlackboxSource, client: &Client, unit: Unit) -> Result<P
             "X-Prometheus-Scrape-Timeout-Seconds",
             (source.timeout * PROBE_SHARE).as_secs().to_string(),
         );
-    let body = match outbound::fetch(outbound::with_token(request, source.token.as_ref())).await {
+    let body = match client::fetch(client::with_token(request, source.token.as_ref())).await {
         Err(failure) if failure.status == Some(StatusCode::BAD_REQUEST) => {
             bail!("{failure}: does the exporter have this `module`?")
         }

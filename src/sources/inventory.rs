@@ -4,8 +4,10 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::Feed;
 use crate::config::InventorySource;
-use crate::formats::inventory::{List, Rules, Tracker};
-use crate::{input, limits, outbound};
+use crate::event::formats::inventory::{List, Rules, Tracker};
+use crate::event::input;
+use crate::http::client;
+use crate::types::limits;
 
 pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
     let bytes = match (&source.path, &source.url) {
@@ -15,7 +17,7 @@ pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
         (None, Some(url)) => {
             let request =
                 feed.client(source.timeout, source.proxy.as_ref()).await?.get(url.expose().clone());
-            outbound::fetch(outbound::with_token(request, source.token.as_ref())).await?
+            client::fetch(client::with_token(request, source.token.as_ref())).await?
         }
         (None, None) => bail!("it has neither a path nor a URL"),
     };

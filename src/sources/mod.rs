@@ -4,6 +4,7 @@ mod blackbox;
 mod inventory;
 mod ooni;
 mod prometheus;
+mod samples;
 
 use std::sync::Arc;
 
@@ -16,12 +17,12 @@ use tokio::time::MissedTickBehavior;
 use crate::config::{SecretUrl, Source};
 use crate::daemon::{Rejection, Shared, Snapshot};
 use crate::event::Event;
-use crate::limits;
+use crate::http::client::{self, Route};
 use crate::monitor::Target;
-use crate::name::{PoolName, Region};
-use crate::outbound::{self, Route};
 use crate::store::{Document, Submission};
-use crate::time::Span;
+use crate::types::limits;
+use crate::types::name::{PoolName, Region};
+use crate::types::time::Span;
 
 /// What a source's poll works with.
 struct Feed {
@@ -62,7 +63,7 @@ impl Feed {
             follow_redirects: matches!(self.source, Source::Inventory(_)),
             trust: None,
         };
-        Ok(self.client.get_or_try_init(async || outbound::client(timeout, route)).await?)
+        Ok(self.client.get_or_try_init(async || client::build(timeout, route)).await?)
     }
 
     fn cursor_name(&self) -> String {

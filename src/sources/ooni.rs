@@ -10,12 +10,12 @@ use url::Url;
 
 use super::Feed;
 use crate::config::{OoniSource, SecretUrl};
+use crate::event::formats::ooni::{Outcome, Record};
 use crate::event::{Defaults, Event};
-use crate::formats::ooni::{Outcome, Record};
-use crate::name::Region;
-use crate::outbound;
-use crate::time::{Span, Time};
-use crate::words::listed;
+use crate::http::client;
+use crate::types::name::Region;
+use crate::types::time::{Span, Time};
+use crate::types::words::listed;
 
 const PUBLIC_API: &str = "https://api.ooni.io";
 const DOMAINS_PER_QUERY: usize = 20;
@@ -172,13 +172,13 @@ impl Poll<'_> {
             _ => tokio::time::sleep(self.source.pause.duration()).await,
         }
         self.requests += 1;
-        match outbound::fetch(self.client.get(self.base.join(&["api", "v1", route])).query(query))
+        match client::fetch(self.client.get(self.base.join(&["api", "v1", route])).query(query))
             .await
         {
             Err(failure) if failure.status == Some(StatusCode::TOO_MANY_REQUESTS) => {
                 Err(anyhow!("{failure}: the quota is used up; the next poll goes on from here"))
             }
-            outcome => crate::formats::reply(&outcome?).map(Some),
+            outcome => crate::event::formats::reply(&outcome?).map(Some),
         }
     }
 }

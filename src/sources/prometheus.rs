@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Feed;
 use crate::config::PrometheusSource;
-use crate::outbound::{self, Failure};
-use crate::time::{Span, Time};
+use crate::http::client::{self, Failure};
+use crate::types::time::{Span, Time};
 
 /// The most that one query asks for.
 const PAGE: Span = Span::minutes(30);
@@ -37,10 +37,10 @@ pub async fn poll(source: &PrometheusSource, feed: &Feed) -> Result<()> {
             ("time", until.as_secs().to_string()),
         ];
         let request = client.post(source.url.join(&["api", "v1", "query"])).form(&query);
-        let body = outbound::fetch(outbound::with_token(request, source.token.as_ref()))
+        let body = client::fetch(client::with_token(request, source.token.as_ref()))
             .await
             .map_err(explain)?;
-        let events = source.events(&crate::formats::reply(&body)?, from)?;
+        let events = source.events(&crate::event::formats::reply(&body)?, from)?;
         feed.store(events, Some(&Cursor { read_until: Some(until) })).await?;
         from = until;
     }

@@ -8,9 +8,10 @@ use sqlx::AnyConnection;
 
 use super::Result;
 use super::rows::{self, Cell};
-use crate::event::{BadEvent, Batch, Body, Fact, Problem, assign_pools};
-use crate::limits;
+use crate::event::{BadEvent, Batch, Body, Fact, Problem};
+use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
+use crate::types::limits;
 
 /// Each kind of name, as events and the `names` table call it, with its bound.
 const KINDS: [(&str, usize); 4] = [

@@ -12,8 +12,8 @@ use super::rows::{self, Cell};
 use super::{Document, Result, Store, Transaction};
 use crate::event::{BadEvent, Batch, Body, Event, Fact};
 use crate::monitor::settings::Settings;
-use crate::name::PoolName;
-use crate::time::Time;
+use crate::types::name::PoolName;
+use crate::types::time::Time;
 
 type Identity = [u8; 16];
 

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Error, Result};
 use crate::event::Probe;
-use crate::name::{Region, Unit, VantageName};
-use crate::time::{Span, Time};
+use crate::types::name::{Region, Unit, VantageName};
+use crate::types::time::{Span, Time};
 
 const FORMAT: u8 = 1;
 /// No block crosses a multiple of this, which bounds how far back a reader has to look.

@@ -6,8 +6,8 @@
 use super::read::earliest_since;
 use super::{Head, Result, Store, Transaction};
 use crate::event::Event;
-use crate::monitor::thin::most_redundant;
-use crate::time::Time;
+use crate::types::thin::most_redundant;
+use crate::types::time::Time;
 
 const MAX_CHECKPOINTS: usize = 16;
 

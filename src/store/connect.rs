@@ -6,13 +6,13 @@ use std::str::FromStr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::{AnyPool, ConnectOptions, Executor};
 
 use super::Store;
-use crate::config::Secret;
+use crate::config::{Location, Secret};
 
 static SQLITE: Migrator = sqlx::migrate!("migrations/sqlite");
 static POSTGRES: Migrator = sqlx::migrate!("migrations/postgres");
@@ -35,12 +35,6 @@ const READERS: u32 = 3;
 const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 const WRITE_PATIENCE: Duration = Duration::from_secs(10);
 
-#[derive(Debug, Clone)]
-pub enum Location {
-    Sqlite(PathBuf),
-    Postgres(Secret),
-}
-
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {
     /// Creates and migrates it, and keeps other daemons off a SQLite file.
@@ -50,24 +44,6 @@ pub enum Access {
 }
 
 impl Location {
-    pub fn of(database: &Secret) -> Result<Self> {
-        let text = database.expose();
-        if text.starts_with("postgres://") || text.starts_with("postgresql://") {
-            url::Url::parse(text).map_err(|cause| anyhow!("is not a URL: {cause}"))?;
-            return Ok(Self::Postgres(database.clone()));
-        }
-        let path = match text.strip_prefix("sqlite://").or(text.strip_prefix("sqlite:")) {
-            Some(rest) => rest.split('?').next().unwrap_or(rest),
-            None if text.contains("://") => bail!("must start with sqlite:// or postgres://"),
-            None => text,
-        };
-        ensure!(
-            !path.is_empty() && path != ":memory:",
-            "needs a file, such as sqlite://burnwatch.db"
-        );
-        Ok(Self::Sqlite(path.into()))
-    }
-
     pub(super) fn options(&self) -> Result<AnyConnectOptions, sqlx::Error> {
         sqlx::any::install_default_drivers();
         let url = match self {

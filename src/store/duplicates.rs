@@ -14,7 +14,7 @@ use sqlx::AnyConnection;
 use super::Result;
 use super::block::{Block, SPAN};
 use crate::event::{Event, Probe};
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 const REMEMBERED: usize = 300_000;
 const BUCKET: Span = Span::seconds(1);

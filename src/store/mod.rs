@@ -23,9 +23,10 @@ use sqlx::{Any, AnyPool};
 pub use self::append::{Appender, Receipt, Submission};
 pub use self::block::SPAN as BLOCK_SPAN;
 pub use self::checkpoints::Checkpoint;
-pub use self::connect::{Access, Location};
+pub use self::connect::Access;
 pub use self::documents::Document;
-use crate::time::Time;
+use crate::config::Location;
+use crate::types::time::Time;
 
 pub type Result<T> = std::result::Result<T, Error>;
 

@@ -8,7 +8,7 @@ use sqlx::{Any, Executor};
 use super::block::{Block, SPAN};
 use super::{Error, Result, Store};
 use crate::event::{Body, Defaults, Event, Moment, parse_json};
-use crate::time::Time;
+use crate::types::time::Time;
 
 const FACTS_PER_PAGE: i64 = 1024;
 /// A page of blocks aims at this size.

@@ -9,7 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::config::Secret;
 use crate::event::{Batch, Defaults, Event};
-use crate::testing::at;
+use crate::lab::testing::at;
 
 struct Database {
     url: Secret,
@@ -164,7 +164,7 @@ async fn a_stored_checkpoint_is_always_true(mut db: Database) {
 
 async fn expiry_trades_probes_for_their_verdicts(mut db: Database) {
     db.append(&[MINT, &probe(60, 0), &probe(7200, 0)]).await;
-    let verdict = crate::testing::events(
+    let verdict = crate::lab::testing::events(
         r#"{"type":"burn","unit":"a.example","cause":"blocked","since":70,"within":"5m","time":90}"#,
     );
     assert!(

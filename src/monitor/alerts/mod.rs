@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use self::rules::Signal;
 pub use self::rules::Situation;
 pub use self::text::{beta_against_frontier, minting_advice, stock};
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// A flapping alert must stay clear for an hour to resolve, and twice as long with each relapse.
 const HOLDS: (Span, Span) = (Span::hours(1), Span::hours(16));

@@ -4,8 +4,8 @@ use super::AlertName;
 use crate::model::NoFrontier;
 use crate::monitor::figures::Figures;
 use crate::monitor::frontiers::Solved;
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// The chances at which an alert is raised and cleared.
 type Band = (f64, f64);

@@ -3,8 +3,8 @@
 
 use super::AlertName;
 use crate::monitor::Status;
-use crate::time::Span;
-use crate::words::{counted, figure, listed, percent, ratio};
+use crate::types::time::Span;
+use crate::types::words::{counted, figure, listed, percent, ratio};
 
 /// "β is 0.91 (0.74 to 1.12), past the frontier 0.66."
 pub fn beta_against_frontier(status: &Status) -> String {

@@ -9,9 +9,9 @@ use crate::event::AddressState;
 use crate::model::MAX_ENDPOINTS;
 use crate::model::operation::Addresses;
 use crate::monitor::settings::AddressSettings;
-use crate::name::Endpoint;
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::name::Endpoint;
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// The weight that the past keeps at each event.
 const KEPT: f64 = 1.0 - 1.0 / 2000.0;

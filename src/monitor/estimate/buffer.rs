@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::Span;
+use crate::types::time::Span;
 
 /// The weight that the past keeps at each change of the pool.
 const KEPT: f64 = 1.0 - 1.0 / 300.0;

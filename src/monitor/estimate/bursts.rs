@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::model::BurstSizes;
-use crate::name::ProviderName;
-use crate::time::{Span, Time};
+use crate::types::name::ProviderName;
+use crate::types::time::{Span, Time};
 
 /// The weight that earlier clusters keep when another one closes.
 const KEPT: f64 = 1.0 - 1.0 / 400.0;

@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use crate::rate::Rate;
+use crate::types::rate::Rate;
 
 /// The grid of log-rates runs from one in six years to 190 a second.
 const CELLS: usize = 245;

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// A mean that follows about the last `MEMORY` values.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]

@@ -9,8 +9,8 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::filter::{Evidence, Jumps, Posterior, RateFilter};
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// Minters break more often than they speed up.
 const JUMPS: Jumps = Jumps { up: 0.001, down: 0.006 };

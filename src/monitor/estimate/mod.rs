@@ -27,9 +27,9 @@ pub use self::providers::Share;
 use self::providers::{Move, Providers};
 use super::ledger::{Change, Entry};
 use super::settings::{BurnModel, PoolSettings};
-use crate::name::ProviderName;
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::name::ProviderName;
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// A censor's surge matters more than its lull, so the filter is readier for one.
 const BURN_JUMPS: Jumps = Jumps { up: 0.0035, down: 0.001 };

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::name::ProviderName;
-use crate::rate::Rate;
-use crate::time::{Span, Time};
+use crate::types::name::ProviderName;
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 /// The weight that the past keeps at each of a provider's burns and mints.
 const KEPT: f64 = 1.0 - 1.0 / 100.0;

@@ -14,8 +14,8 @@ use self::track::{LEAST_THRESHOLD, Run, is_fresh, threshold};
 pub use self::vantage::{Vantage, VantageKey};
 use super::settings::PoolSettings;
 use crate::event::Cause;
-use crate::name::Region;
-use crate::time::{Span, Time};
+use crate::types::name::Region;
+use crate::types::time::{Span, Time};
 
 pub type Vantages = IndexMap<VantageKey, Vantage, foldhash::fast::RandomState>;
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::{Span, Time};
+use crate::types::time::{Span, Time};
 
 /// The prior time between real changes of a unit. A probe's chance of meeting one is its interval
 /// over this, so the more often a vantage probes, the more failures it takes to convince.

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::track::{Cadence, Witness, is_fresh};
-use crate::name::{Region, VantageName};
-use crate::time::{Span, Time};
+use crate::types::name::{Region, VantageName};
+use crate::types::time::{Span, Time};
 
 /// The share of wrong results that a new vantage is assumed to give, worth this many results.
 const PRIOR_NOISE: (f64, f64) = (0.05, 40.0);

@@ -1,8 +1,8 @@
 use super::*;
+use crate::lab::scenario::Probing;
+use crate::lab::testing::at;
 use crate::monitor::AlertName::{self, *};
 use crate::monitor::AlertState;
-use crate::scenario::Probing;
-use crate::testing::at;
 
 fn changing(seed: u64, changes: &[&str]) -> Scenario {
     Scenario {

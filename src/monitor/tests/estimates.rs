@@ -1,7 +1,7 @@
 use super::*;
+use crate::lab::scenario::Probing;
+use crate::lab::testing::at;
 use crate::monitor::{AlertName, Status};
-use crate::scenario::Probing;
-use crate::testing::at;
 
 fn beta(status: &Status) -> f64 {
     status.beta.unwrap().estimate

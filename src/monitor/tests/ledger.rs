@@ -1,6 +1,6 @@
 use super::*;
+use crate::lab::testing::at;
 use crate::monitor::AlertName;
-use crate::testing::at;
 
 #[test]
 fn a_name_is_minted_once_and_retiring_a_burned_unit_changes_nothing() {

@@ -9,10 +9,10 @@ mod verdicts;
 use serde_json::{Value, json};
 
 use crate::event::Event;
-use crate::rate::Rate;
-use crate::scenario::{Minter, Scenario};
-use crate::testing::{Run, events};
-use crate::time::{Span, Time};
+use crate::lab::scenario::{Minter, Scenario};
+use crate::lab::testing::{Run, events};
+use crate::types::rate::Rate;
+use crate::types::time::{Span, Time};
 
 const CANONICAL: &str = "canaries: [canary.example]\npools: [{name: news, session: 5h}]";
 

@@ -5,9 +5,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::*;
 use crate::event::Moment;
+use crate::lab::scenario::Probing;
+use crate::lab::testing::seeded;
 use crate::monitor::{Context, Monitor, UnitState};
-use crate::scenario::Probing;
-use crate::testing::seeded;
 
 const TWO_REGIONS: &str = "canaries: [canary.example]\npools: [{name: news, regions: [IR, CN], \
                            confirm_after: 1s, takedown_after: 10m}]";

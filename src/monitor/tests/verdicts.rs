@@ -1,7 +1,7 @@
 use super::*;
+use crate::lab::scenario::Probing;
+use crate::lab::testing::at;
 use crate::monitor::{AlertName, Finding, UnitState};
-use crate::scenario::Probing;
-use crate::testing::at;
 
 const NONE: [&str; 0] = [];
 

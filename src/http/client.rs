@@ -1,0 +1,150 @@
+//! Outgoing HTTP. URLs hold tokens and unit names, so no error from here has one in it.
+
+use std::time::Duration;
+
+use reqwest::header::RETRY_AFTER;
+use reqwest::{Certificate, Client, NoProxy, Proxy, RequestBuilder, StatusCode, redirect};
+
+use crate::config::{Secret, SecretUrl};
+use crate::daemon::Clock;
+use crate::types::limits;
+use crate::types::time::{Span, Time};
+
+/// No server can make a sender wait longer than this.
+const LONGEST_WAIT: Span = Span::hours(1);
+
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{message}")]
+pub struct Failure {
+    message: String,
+    /// `None` if there was no reply.
+    pub status: Option<StatusCode>,
+    pub retry_after: Option<Duration>,
+    /// The reply's body. It may echo the request, so it is not part of the message.
+    pub body: Vec<u8>,
+}
+
+impl Failure {
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), status: None, retry_after: None, body: Vec::new() }
+    }
+}
+
+impl From<reqwest::Error> for Failure {
+    fn from(error: reqwest::Error) -> Self {
+        let error = error.without_url();
+        let root =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source())
+                .last();
+        let cause = root.map_or_else(String::new, ToString::to_string);
+        Self::new(match () {
+            () if error.is_timeout() => "timed out".to_owned(),
+            // These name the host.
+            () if cause.contains("not valid for name") => {
+                "its certificate is for another name".to_owned()
+            }
+            () if error.is_connect() => format!("cannot connect: {cause}"),
+            () => cause,
+        })
+    }
+}
+
+/// How a client is set up.
+#[derive(Default)]
+pub struct Route<'a> {
+    pub proxy: Option<&'a SecretUrl>,
+    /// A certificate to trust besides the system's.
+    pub trust: Option<Certificate>,
+    /// A redirect turns a POST into a GET, and takes a query to a host that nobody chose.
+    pub follow_redirects: bool,
+}
+
+pub fn build(timeout: Span, route: Route<'_>) -> Result<Client, Failure> {
+    let builder = || -> Result<_, Failure> {
+        let builder = Client::builder()
+            .user_agent(concat!("burnwatch/", env!("CARGO_PKG_VERSION")))
+            .timeout(timeout.duration())
+            .referer(false)
+            .redirect(if route.follow_redirects {
+                redirect::Policy::limited(5)
+            } else {
+                redirect::Policy::none()
+            });
+        Ok(
+            match route
+                .proxy
+                .map(|proxy| Proxy::all(proxy.expose().clone()))
+                .or_else(proxy_from_environment)
+            {
+                Some(proxy) => builder.proxy(proxy?),
+                None => builder.no_proxy(),
+            },
+        )
+    };
+    // A host with no CA certificates can still use plain HTTP.
+    match builder()?.tls_certs_merge(route.trust.clone()).build() {
+        Ok(client) => Ok(client),
+        Err(_) => Ok(builder()?.tls_certs_only(route.trust.clone()).build()?),
+    }
+}
+
+/// The usual variables, except that loopback is never sent through a proxy.
+fn proxy_from_environment() -> Option<reqwest::Result<Proxy>> {
+    let variable = |name: &str| {
+        std::env::var(name)
+            .or_else(|_| std::env::var(name.to_uppercase()))
+            .ok()
+            .filter(|value| !value.is_empty())
+    };
+    let url = ["https_proxy", "all_proxy", "http_proxy"].into_iter().find_map(variable)?;
+    let exempt = format!("localhost,127.0.0.0/8,::1,{}", variable("no_proxy").unwrap_or_default());
+    Some(Proxy::all(url).map(|proxy| proxy.no_proxy(NoProxy::from_string(&exempt))))
+}
+
+pub fn with_token(request: RequestBuilder, token: Option<&Secret>) -> RequestBuilder {
+    match token {
+        Some(token) => request.bearer_auth(token.expose()),
+        None => request,
+    }
+}
+
+/// Sends a request and reads a successful reply.
+pub async fn fetch(request: RequestBuilder) -> Result<Vec<u8>, Failure> {
+    let mut response = request.send().await?;
+    let status = response.status();
+    let header =
+        response.headers().get(RETRY_AFTER).and_then(|value| seconds_to_wait(value.to_str().ok()?));
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        body.extend_from_slice(&chunk);
+        if body.len() > limits::REPLY_BYTES {
+            return Err(Failure::new(format!(
+                "the reply is larger than {} MiB",
+                limits::REPLY_BYTES >> 20
+            )));
+        }
+    }
+    if status.is_success() {
+        return Ok(body);
+    }
+    let retry_after = header
+        .or_else(|| wait_in_body(&body))
+        .map(|seconds| Span::from_secs(seconds).min(LONGEST_WAIT).duration());
+    Err(Failure { message: format!("HTTP {status}"), status: Some(status), retry_after, body })
+}
+
+fn seconds_to_wait(header: &str) -> Option<f64> {
+    let until = || {
+        chrono::DateTime::parse_from_rfc2822(header)
+            .ok()
+            .map(|date| Time::from_millis(date.timestamp_millis()))
+    };
+    header.trim().parse().ok().or_else(|| Some((until()? - Clock::system()).as_secs()))
+}
+
+/// Where Discord, Telegram and Matrix put it.
+fn wait_in_body(body: &[u8]) -> Option<f64> {
+    let body: serde_json::Value = serde_json::from_slice(body).ok()?;
+    (body["retry_after"].as_f64().or(body["parameters"]["retry_after"].as_f64()))
+        .or(body["retry_after_ms"].as_f64().map(|millis| millis / 1e3))
+}

@@ -1,0 +1,159 @@
+//! The metrics of pools and vantages.
+
+use super::Page;
+use crate::monitor::{AlertName, Estimate, Status, VantageReport};
+use crate::types::limits;
+use crate::types::rate::Rate;
+
+type Reading<T> = (&'static str, &'static str, fn(&Status) -> Option<T>);
+
+/// Each also gets a `_low` and a `_high`, before the unit in its name.
+#[rustfmt::skip]
+const ESTIMATES: &[Reading<Estimate>] = &[
+    ("beta", "Burn rate over mint capacity", |s| s.beta),
+    ("lambda_disc_per_second", "Burn rate while a unit is live", |s| s.lambda_disc_per_day),
+    ("lambda_intro_per_second", "Mint capacity: the mint rate while the pool is short", |s| s.lambda_intro_per_day),
+    ("lambda_retire_per_second", "Rate of retirements that use up mint capacity", |s| s.lambda_retire_per_day),
+];
+
+type Part = (&'static str, &'static str, fn(Estimate) -> f64);
+const PARTS: [Part; 3] = [
+    ("", "", |e| e.estimate),
+    ("_low", ", 5th percentile", |e| e.low),
+    ("_high", ", 95th percentile", |e| e.high),
+];
+
+#[rustfmt::skip]
+const GAUGES: &[Reading<f64>] = &[
+    ("beta_star", "The frontier: the largest beta at which sessions meet alpha.", |s| s.beta_star),
+    ("beta_star_avg", "The largest beta at which the time average meets alpha.", |s| s.beta_star_avg),
+    ("above_frontier_probability", "The chance that beta is past the frontier.", |s| s.p_above_frontier),
+    ("required_mint_per_second", "The mint capacity that would just meet alpha.", |s| s.required_mint_per_day),
+    ("burst_size", "Mean units per burst.", |s| s.burst_size),
+    ("live_units", "Units in service and not burned.", |s| Some(s.live.into())),
+    ("degraded_units", "Live units that are blocked on some networks.", |s| Some(s.degraded.into())),
+    ("buffer_units", "The pool's target size.", |s| Some(s.buffer.into())),
+    ("buffer_inferred", "1 if the buffer is inferred from recent levels.", |s| Some(s.buffer_inferred.into())),
+    ("alpha", "The share of sessions that must stay reachable.", |s| Some(s.alpha)),
+    ("session_seconds", "The length of a session.", |s| Some(s.session_seconds)),
+    ("empty_probability", "The chance that the pool empties within the horizon.", |s| s.p_empty),
+    ("horizon_seconds", "How far ahead the chance of emptying looks.", |s| Some(s.horizon_seconds)),
+    ("predicted_availability_ratio", "The share of sessions that today's rates keep reachable.", |s| s.availability.predicted_interval),
+    ("predicted_average_availability_ratio", "The share of time that today's rates keep service up.", |s| s.availability.predicted_avg),
+    ("observed_availability_ratio", "The share of recent sessions that met no empty pool.", |s| s.availability.observed_interval),
+    ("observed_average_availability_ratio", "The share of recent time with a live unit.", |s| s.availability.observed_avg),
+    ("address_endpoints", "Endpoints in the address layer.", |s| s.address.endpoints.map(f64::from)),
+    ("address_rotation_per_second", "Rotation rate of one endpoint.", |s| s.address.rotation_per_day),
+    ("address_discovery_per_second", "Discovery rate of one endpoint.", |s| s.address.discovery_per_day),
+    ("live_units_without_largest_provider", "Units left if the largest provider is lost.", |s| s.live_without_largest_provider.map(f64::from)),
+    ("sites", "Sites served.", |s| Some(s.sites.into())),
+    ("uncovered_sites", "Sites with no live unit.", |s| Some(s.sites_uncovered.into())),
+    ("dispersion_ratio", "The variance of burn counts over Poisson's.", |s| s.fit.dispersion),
+    ("model_fits", "0 if a check has found that the model does not describe the pool.", |s| Some(s.fit.ok.into())),
+    ("last_probe_timestamp_seconds", "When the pool was last probed.", |s| s.last_probe.map(|time| time.as_secs())),
+];
+
+pub fn render_pools(statuses: &[Status], vantages: &[VantageReport]) -> String {
+    let mut page = Page::default();
+    for (name, help, read) in ESTIMATES {
+        let (stem, unit) = name.split_at(name.find("_per_second").unwrap_or(name.len()));
+        for (suffix, words, part) in PARTS {
+            per_pool(
+                &mut page,
+                &format!("{stem}{suffix}{unit}"),
+                &format!("{help}{words}."),
+                statuses,
+                |status| read(status).map(part),
+            );
+        }
+    }
+    for (name, help, read) in GAUGES {
+        per_pool(&mut page, name, help, statuses, read);
+    }
+    providers(&mut page, statuses);
+
+    let names: Vec<_> = AlertName::all().map(|name| (name, name.to_string())).collect();
+    let alerts = statuses.iter().flat_map(|status| {
+        names.iter().map(|(name, text)| {
+            (
+                [status.pool.as_ref(), status.region.as_ref(), text, name.severity().as_str()],
+                Some(status.alerts.contains(name).into()),
+            )
+        })
+    });
+    page.add(
+        "alert_firing",
+        "1 while the alert is firing.",
+        ["pool", "region", "alert", "severity"],
+        alerts,
+    );
+
+    let mut per_vantage = |name, help, read: fn(&VantageReport) -> f64| {
+        let series = vantages
+            .iter()
+            .take(limits::VANTAGE_SERIES)
+            .map(|one| ([one.vantage.as_ref(), one.region.as_ref()], Some(read(one))));
+        page.add(name, help, ["vantage", "region"], series);
+    };
+    per_vantage("vantage_faulty", "1 while the vantage cannot be trusted.", |one| {
+        one.faulty.into()
+    });
+    per_vantage(
+        "vantage_noise_ratio",
+        "The share of its results that are stray failures.",
+        |one| one.noise,
+    );
+    per_vantage("vantage_last_probe_timestamp_seconds", "When it last reported.", |one| {
+        one.last_probe.as_secs()
+    });
+    page.text()
+}
+
+/// A status gives rates per day, and Prometheus wants them per second.
+fn per_pool(
+    page: &mut Page,
+    name: &str,
+    help: &str,
+    statuses: &[Status],
+    read: impl Fn(&Status) -> Option<f64>,
+) {
+    let convert = if name.ends_with("_per_second") { per_second } else { std::convert::identity };
+    let series = statuses
+        .iter()
+        .map(|status| ([status.pool.as_ref(), status.region.as_ref()], read(status).map(convert)));
+    page.add(name, help, ["pool", "region"], series);
+}
+
+fn providers(page: &mut Page, statuses: &[Status]) {
+    const LABELS: [&str; 3] = ["pool", "region", "provider"];
+    let all = || {
+        statuses.iter().flat_map(|status| {
+            status
+                .providers
+                .iter()
+                .map(|one| ([status.pool.as_ref(), status.region.as_ref(), one.name.as_ref()], one))
+        })
+    };
+    page.add(
+        "provider_live_units",
+        "Live units at the provider.",
+        LABELS,
+        all().map(|(labels, one)| (labels, Some(one.live.into()))),
+    );
+    page.add(
+        "provider_burns_per_second",
+        "Burn rate at the provider.",
+        LABELS,
+        all().map(|(labels, one)| (labels, one.burns_per_day.map(per_second))),
+    );
+    page.add(
+        "provider_mints_per_second",
+        "Mint rate at the provider.",
+        LABELS,
+        all().map(|(labels, one)| (labels, one.mints_per_day.map(per_second))),
+    );
+}
+
+fn per_second(per_day: f64) -> f64 {
+    Rate::per_day(per_day).in_seconds()
+}

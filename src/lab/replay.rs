@@ -1,0 +1,71 @@
+//! The monitor over a finished history.
+
+use std::collections::HashSet;
+
+use serde::Serialize;
+
+use crate::event::{Event, Moment};
+use crate::monitor::settings::Settings;
+use crate::monitor::{Context, Finding, Monitor, Status};
+use crate::types::time::{Span, Time};
+
+/// A line of output.
+#[derive(Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+pub enum Line {
+    Status(Box<Status>),
+    #[serde(untagged)]
+    Finding(Finding),
+}
+
+pub struct Replay {
+    pub monitor: Monitor,
+    pub context: Context,
+    /// The statuses at the last event's time.
+    pub statuses: Vec<Status>,
+}
+
+impl Replay {
+    /// Runs `events`, in any order and with any duplicates. `each` gets what is found in the
+    /// order that it became known, a status at each multiple of `every`, and the last ones.
+    pub fn run<E>(
+        mut events: Vec<Event>,
+        settings: Settings,
+        every: Option<Span>,
+        mut each: impl FnMut(Line) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        // The monitor takes equal events of one instant as one, which leaves only ids to check.
+        let mut ids = HashSet::new();
+        events.retain(|event| event.id.clone().is_none_or(|id| ids.insert(id)));
+        let mut replay = Self {
+            monitor: Monitor::new(&settings),
+            context: Context::new(settings),
+            statuses: Vec::new(),
+        };
+        let (mut due, mut last) = (None, None);
+        for moment in Moment::all(events) {
+            if let Some(every) = every {
+                let due = due.get_or_insert(moment.time.floor(every) + every);
+                while *due < moment.time {
+                    replay.report(*due, &mut each)?;
+                    *due = *due + every;
+                }
+            }
+            replay.monitor.apply(&moment, &mut replay.context);
+            replay.context.findings.drain(..).map(Line::Finding).try_for_each(&mut each)?;
+            last = Some(moment.time);
+        }
+        last.map_or(Ok(()), |last| replay.report(last, &mut each)).map(|()| replay)
+    }
+
+    fn report<E>(
+        &mut self,
+        time: Time,
+        each: &mut impl FnMut(Line) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.monitor.advance(time, &mut self.context);
+        self.context.findings.drain(..).map(Line::Finding).try_for_each(&mut *each)?;
+        self.statuses = self.monitor.statuses(time, &mut self.context);
+        self.statuses.iter().map(|status| Line::Status(Box::new(status.clone()))).try_for_each(each)
+    }
+}

@@ -1,0 +1,44 @@
+//! What the daemon refuses. Each bound is well above real use, and listed in docs/security.md.
+
+use std::time::Duration;
+
+use crate::types::time::Span;
+
+/// A request body, both as sent and once decompressed.
+pub const BODY_BYTES: usize = 16 << 20;
+/// All bodies that are being read, parsed or written.
+pub const BYTES_IN_FLIGHT: usize = 64 << 20;
+/// A reply from a source.
+pub const REPLY_BYTES: usize = 64 << 20;
+
+/// A pool's target size.
+pub const BUFFER: u32 = 100_000;
+pub const POOLS: usize = 1000;
+pub const REGIONS: usize = 300;
+pub const REGIONS_PER_POOL: usize = 64;
+pub const PROVIDERS: usize = 256;
+pub const VANTAGES: usize = 20_000;
+pub const CANARIES: usize = 64;
+/// Units that are remembered, the live and the lately dead together.
+pub const UNITS: usize = 250_000;
+/// Names that have a burn or retirement and no mint.
+pub const UNKNOWN_UNITS: usize = 20_000;
+pub const SILENCES: usize = 1000;
+/// The vantages that get metric series.
+pub const VANTAGE_SERIES: usize = 200;
+
+/// How far ahead a sender's clock may run.
+pub const CLOCK_SKEW: Span = Span::minutes(10);
+
+pub const CONNECTIONS: usize = 900;
+/// For a TLS handshake, for a request's head, and between the chunks of its body.
+pub const CLIENT_PATIENCE: Duration = Duration::from_secs(10);
+pub const BODY_DEADLINE: Duration = Duration::from_secs(120);
+/// A connection is closed after the request that it is serving at this age.
+pub const CONNECTION_AGE: Duration = Duration::from_secs(600);
+
+/// The planner's buffer, and its buffer times its burst size.
+pub const PLAN_BUFFER: u32 = 10_000;
+pub const PLAN_WORK: u64 = 1_000_000;
+/// How long a plan or a past status waits for its turn.
+pub const QUERY_PATIENCE: Duration = Duration::from_secs(10);

@@ -1,0 +1,11 @@
+//! The values that everything else is made of: times, rates, names and limits.
+
+pub mod limits;
+pub mod name;
+mod parse;
+pub mod rate;
+pub mod thin;
+pub mod time;
+pub mod words;
+
+pub use self::parse::parsed;
