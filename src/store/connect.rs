@@ -8,14 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
-use sqlx::migrate::{MigrateError, Migrator};
+use sqlx::migrate::MigrateError;
 use sqlx::{AnyPool, ConnectOptions, Executor};
 
-use super::Store;
+use super::{Store, migrations};
 use crate::config::{Location, Secret};
-
-static SQLITE: Migrator = sqlx::migrate!("migrations/sqlite");
-static POSTGRES: Migrator = sqlx::migrate!("migrations/postgres");
 
 /// A commit returns once it is on disk. Readers, a backup among them, never block the writer.
 const SQLITE_SETUP: &str = "
@@ -83,11 +80,9 @@ impl Store {
     }
 
     pub(super) async fn open_at(location: Location, access: Access) -> Result<Self> {
-        let (migrator, lock) = match (&location, access) {
-            (Location::Sqlite(path), Access::Daemon) => (&SQLITE, Some(Arc::new(claim(path)?))),
-            (Location::Sqlite(path), Access::Tool) => {
-                (&SQLITE, std::fs::metadata(path).map(|_| None)?)
-            }
+        let lock = match (&location, access) {
+            (Location::Sqlite(path), Access::Daemon) => Some(Arc::new(claim(path)?)),
+            (Location::Sqlite(path), Access::Tool) => std::fs::metadata(path).map(|_| None)?,
             (Location::Postgres(_), _) => {
                 // A pool would hide the cause behind its time-out.
                 let options = location.options()?;
@@ -95,7 +90,7 @@ impl Store {
                     .await
                     .context("no answer")?
                     .map_err(super::Error::from)?;
-                (&POSTGRES, None)
+                None
             }
         };
         let store = Self {
@@ -104,6 +99,7 @@ impl Store {
             location,
             _lock: lock,
         };
+        let migrator = migrations::migrator(&store.location);
         let newest = migrator.iter().map(|migration| migration.version).max();
         let found = match access {
             Access::Daemon => match migrator.run(&store.writer).await {

@@ -12,6 +12,7 @@ mod connect;
 mod documents;
 mod duplicates;
 mod leader;
+mod migrations;
 mod outbox;
 mod read;
 mod rows;
