@@ -7,6 +7,7 @@
 mod cli;
 mod config;
 mod daemon;
+mod engine;
 mod event;
 mod http;
 mod lab;

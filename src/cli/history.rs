@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::inputs::name;
 use super::output::{note, progress};
-use crate::daemon::Clock;
+use crate::engine::Clock;
 use crate::event::formats::inventory::{List, Removal, Rules, Tracker};
 use crate::event::input;
 use crate::event::{Defaults, Event};

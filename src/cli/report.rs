@@ -3,7 +3,7 @@
 use std::io::{Result, Write};
 
 use super::output::Out;
-use crate::daemon::PeerHealth;
+use crate::engine::PeerHealth;
 use crate::monitor::{Estimate, Status, UnitReport};
 use crate::types::name::Region;
 use crate::types::time::Span;

@@ -9,7 +9,7 @@ use reqwest::{Method, StatusCode};
 use super::inputs::Inputs;
 use super::output::{Out, progress};
 use super::remote::{Connection, Remote};
-use crate::daemon::Clock;
+use crate::engine::Clock;
 use crate::event::{Defaults, Event, parse_json};
 use crate::http::client;
 use crate::monitor::settings::Settings;

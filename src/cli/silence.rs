@@ -3,20 +3,36 @@
 use std::io::Write;
 
 use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use reqwest::Method;
 
 use super::output::Out;
 use super::remote::Remote;
+use crate::engine::{self, NewSilence};
 use crate::http::Silences;
-use crate::notify::silence::{self, NewSilence};
+use crate::monitor::AlertName;
+use crate::types::name::{PoolName, Region};
 use crate::types::time::Span;
 
 #[derive(clap::Subcommand)]
 pub enum Silence {
     /// Add a silence
     Add {
-        #[command(flatten)]
-        silence: NewSilence,
+        /// How long it lasts, such as 2h
+        #[arg(long = "for", value_name = "DURATION")]
+        duration: Span,
+        /// Only this pool
+        #[arg(long)]
+        pool: Option<PoolName>,
+        /// Only this region
+        #[arg(long)]
+        region: Option<Region>,
+        /// Only this alert
+        #[arg(long, ignore_case = true, value_parser = alert_name())]
+        alert: Option<AlertName>,
+        /// Why
+        #[arg(long)]
+        comment: Option<String>,
         #[command(flatten)]
         remote: Remote,
     },
@@ -35,18 +51,21 @@ impl Silence {
     pub async fn run(self, out: &mut Out) -> Result<()> {
         let (Self::Add { remote, .. } | Self::List(remote) | Self::Remove { remote, .. }) = &self;
         let daemon = remote.connect()?;
-        match &self {
-            Self::Add { silence, .. } => show(
-                out,
-                &daemon.ask(daemon.request(Method::POST, &["silences"]).json(silence)).await?,
-            ),
+        match self {
+            Self::Add { duration, pool, region, alert, comment, remote: _ } => {
+                let silence = NewSilence { duration, pool, region, alert, comment };
+                show(
+                    out,
+                    &daemon.ask(daemon.request(Method::POST, &["silences"]).json(&silence)).await?,
+                )
+            }
             Self::List(_) => {
                 let Silences { silences } =
                     daemon.ask(daemon.request(Method::GET, &["silences"])).await?;
                 silences.iter().try_for_each(|silence| show(out, silence))
             }
             Self::Remove { id, .. } => {
-                let ended: silence::Silence = daemon
+                let ended: engine::Silence = daemon
                     .ask(daemon.request(Method::DELETE, &["silences", &id.to_string()]))
                     .await?;
                 Ok(writeln!(out, "Silence {} has ended.", ended.id)?)
@@ -55,7 +74,16 @@ impl Silence {
     }
 }
 
-fn show(out: &mut Out, silence: &silence::Silence) -> Result<()> {
+fn alert_name() -> impl TypedValueParser<Value = AlertName> {
+    let named = |name: String| {
+        AlertName::all()
+            .find(|alert| alert.as_str().eq_ignore_ascii_case(&name))
+            .ok_or("no such alert")
+    };
+    PossibleValuesParser::new(AlertName::all().map(AlertName::as_str)).try_map(named)
+}
+
+fn show(out: &mut Out, silence: &engine::Silence) -> Result<()> {
     let alerts = silence.alert.map_or("every alert".to_owned(), |alert| alert.to_string());
     let details = [
         silence.pool.as_ref().map(|pool| format!(" of pool {pool}")),

@@ -7,72 +7,100 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::{Shared, retention};
 use crate::config::{Config, Source};
-use crate::notify;
-use crate::sources;
+use crate::engine::{Configs, Engine};
+use crate::notify::{self, Announcer, Courier};
+use crate::sources::Feed;
+use crate::store::Store;
 
 /// How long a delivery that is under way may take to finish, so that it is not sent again.
 const WIND_DOWN: Duration = Duration::from_secs(3);
 
-pub async fn run(shared: Arc<Shared>, stop: CancellationToken) {
-    let mut configs = shared.config.subscribe();
-    while let Some(mut lease) = stop.run_until_cancelled(shared.store.lead()).await {
-        if shared.store.is_shared() {
-            tracing::info!("this replica leads");
-        }
-        shared.health.set_leading(true);
-        let mut leading = true;
-        // A new config starts the duties afresh.
-        while leading {
-            let config = configs.borrow_and_update().clone();
-            let wind_down = CancellationToken::new();
-            let (mut tasks, mut deliveries) = start(&shared, &config, &wind_down);
-            leading = tokio::select! {
-                _ = configs.changed() => true,
-                () = lease.lost() => {
-                    tracing::warn!("this replica has lost the lead");
-                    false
-                }
-                () = stop.cancelled() => false,
-                Some(_) = tasks.join_next() => return,
-                Some(_) = deliveries.join_next() => return,
-            };
-            tasks.shutdown().await;
-            wind_down.cancel();
-            _ = tokio::time::timeout(WIND_DOWN, deliveries.join_all()).await;
-        }
-        shared.health.set_leading(false);
-        shared.health.sources.reset([].iter());
-        shared.health.receivers.reset([].iter());
-    }
+pub struct Duties {
+    pub store: Store,
+    pub engine: Engine,
+    pub configs: Configs,
 }
 
-/// Gives the tasks that can be cut off, and those that should finish what they are sending.
-fn start(
-    shared: &Arc<Shared>,
-    config: &Arc<Config>,
-    wind_down: &CancellationToken,
-) -> (JoinSet<()>, JoinSet<()>) {
-    shared.health.sources.reset(config.sources.iter().map(Source::name));
-    shared.health.receivers.reset(config.receivers.iter().map(|receiver| &receiver.name));
-    let (mut tasks, mut deliveries) = (JoinSet::new(), JoinSet::new());
-    let (enqueued, news) = watch::channel(());
-    tasks.spawn(notify::announce(shared.clone(), config.clone(), enqueued));
-    tasks.spawn(retention::run(shared.clone()));
-    if let Some(heartbeat) = &config.heartbeat {
-        tasks.spawn(notify::heartbeat(shared.clone(), heartbeat.clone()));
+impl Duties {
+    pub async fn run(mut self, stop: CancellationToken) {
+        let health = self.engine.health.clone();
+        while let Some(mut lease) = stop.run_until_cancelled(self.store.lead()).await {
+            if self.store.is_shared() {
+                tracing::info!("this replica leads");
+            }
+            health.set_leading(true);
+            let mut leading = true;
+            // A new config starts the duties afresh.
+            while leading {
+                let config = self.configs.borrow_and_update().clone();
+                let wind_down = CancellationToken::new();
+                let (mut tasks, mut deliveries) = self.start(&config, &wind_down);
+                leading = tokio::select! {
+                    _ = self.configs.changed() => true,
+                    () = lease.lost() => {
+                        tracing::warn!("this replica has lost the lead");
+                        false
+                    }
+                    () = stop.cancelled() => false,
+                    Some(_) = tasks.join_next() => return,
+                    Some(_) = deliveries.join_next() => return,
+                };
+                tasks.shutdown().await;
+                wind_down.cancel();
+                _ = tokio::time::timeout(WIND_DOWN, deliveries.join_all()).await;
+            }
+            health.set_leading(false);
+            health.sources.reset([].iter());
+            health.receivers.reset([].iter());
+        }
     }
-    for source in &config.sources {
-        tasks.spawn(sources::run(shared.clone(), source.clone()));
+
+    /// Gives the tasks that can be cut off, and those that should finish what they are sending.
+    fn start(
+        &self,
+        config: &Arc<Config>,
+        wind_down: &CancellationToken,
+    ) -> (JoinSet<()>, JoinSet<()>) {
+        let Engine { clock, health, snapshots, outbox, .. } = &self.engine;
+        health.sources.reset(config.sources.iter().map(Source::name));
+        health.receivers.reset(config.receivers.iter().map(|receiver| &receiver.name));
+        let receivers: Vec<_> = (config.receivers.iter())
+            .map(|receiver| (receiver.clone(), health.receivers.peer(&receiver.name, clock)))
+            .collect();
+        let (mut tasks, mut deliveries) = (JoinSet::new(), JoinSet::new());
+        let (enqueued, news) = watch::channel(());
+
+        for (receiver, peer) in receivers.iter().cloned() {
+            let courier = Courier::new(receiver, peer, outbox.clone(), clock.clone());
+            deliveries.spawn(courier.run(news.clone(), wind_down.clone()));
+        }
+        let announcer = Announcer {
+            config: config.clone(),
+            receivers,
+            clock: clock.clone(),
+            snapshots: snapshots.clone(),
+            history_load: self.engine.history_load.clone(),
+            silences: self.engine.silences.clone(),
+            outbox: outbox.clone(),
+        };
+        tasks.spawn(announcer.run(enqueued));
+        tasks.spawn(self.engine.retention.clone().run(config.clone()));
+        if let Some(heartbeat) = &config.heartbeat {
+            tasks.spawn(notify::heartbeat(heartbeat.clone(), health.clone(), snapshots.clone()));
+        }
+        for source in &config.sources {
+            let feed = Feed {
+                source: source.clone(),
+                peer: health.sources.peer(source.name(), clock),
+                clock: clock.clone(),
+                ingest: self.engine.ingest.clone(),
+                cursors: self.engine.cursors.clone(),
+                snapshots: snapshots.clone(),
+                client: Default::default(),
+            };
+            tasks.spawn(feed.run());
+        }
+        (tasks, deliveries)
     }
-    for receiver in &config.receivers {
-        deliveries.spawn(notify::deliver(
-            shared.clone(),
-            receiver.clone(),
-            news.clone(),
-            wind_down.clone(),
-        ));
-    }
-    (tasks, deliveries)
 }

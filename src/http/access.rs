@@ -42,6 +42,7 @@ struct Rules {
     /// Whether it listens beyond loopback.
     exposed: bool,
     tls: Option<TlsAcceptor>,
+    service_discovery: bool,
 }
 
 /// A token, as the handlers see it.
@@ -68,6 +69,10 @@ impl Gate {
         self.rules().tls.clone()
     }
 
+    pub(super) fn serves_targets(&self) -> bool {
+        self.rules().service_discovery
+    }
+
     fn rules(&self) -> Arc<Rules> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -88,6 +93,7 @@ impl Rules {
             hosts: config.auth.hosts.clone(),
             exposed: !config.listen.ip().is_loopback(),
             tls: config.tls.as_ref().map(acceptor).transpose()?,
+            service_discovery: config.service_discovery,
         })
     }
 
@@ -204,7 +210,7 @@ pub async fn guard(State(api): App, mut request: Request, next: Next) -> Respons
         Err(refusal) => refusal.into_response(),
     };
     if !response.status().is_success() {
-        api.shared.instruments.refusals.with_label_values(&[response.status().as_str()]).inc();
+        api.engine.instruments.refusals.with_label_values(&[response.status().as_str()]).inc();
     }
     response
         .headers_mut()

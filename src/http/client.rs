@@ -6,7 +6,7 @@ use reqwest::header::RETRY_AFTER;
 use reqwest::{Certificate, Client, NoProxy, Proxy, RequestBuilder, StatusCode, redirect};
 
 use crate::config::{Secret, SecretUrl};
-use crate::daemon::Clock;
+use crate::engine::Clock;
 use crate::types::limits;
 use crate::types::time::{Span, Time};
 

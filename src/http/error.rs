@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::daemon::Rejection;
+use crate::engine::IngestError;
 use crate::event::BadEvent;
 
 #[derive(Debug, Serialize, utoipa::ToSchema)]
@@ -62,11 +62,11 @@ impl From<BadEvent> for Refusal {
     }
 }
 
-impl From<Rejection> for Refusal {
-    fn from(rejection: Rejection) -> Self {
-        match rejection {
-            Rejection::Invalid(bad) => bad.into(),
-            Rejection::Busy | Rejection::Unavailable => Self::unavailable(rejection),
+impl From<IngestError> for Refusal {
+    fn from(error: IngestError) -> Self {
+        match error {
+            IngestError::Invalid(bad) => bad.into(),
+            IngestError::Busy | IngestError::Unavailable => Self::unavailable(error),
         }
     }
 }
@@ -98,6 +98,6 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
         };
         Query::try_from_uri(&parts.uri)
             .map(|Query(params)| Self(params))
-            .map_err(|rejection| refuse(rejection.body_text()))
+            .map_err(|error| refuse(error.body_text()))
     }
 }

@@ -49,7 +49,7 @@ pub async fn post_events(
     let bytes = read(body, &mut held).await?;
     let prober = key.as_ref().map(|key| &key.token).filter(|token| token.role == Role::Probe);
     let defaults = Defaults {
-        arrival: Some(api.shared.clock.now()),
+        arrival: Some(api.engine.clock.now()),
         vantage: prober.and_then(|token| token.vantage.clone()),
         region: prober.and_then(|token| token.region.clone()),
         ..Defaults::default()
@@ -67,7 +67,7 @@ pub async fn post_events(
     if let Some(token) = prober {
         confine(&mut batch, token)?;
     }
-    Ok(Json(api.shared.submit(Submission { batch, cursor: None }).await?))
+    Ok(Json(api.engine.ingest.submit(Submission { batch, cursor: None }).await?))
 }
 
 /// A request's share of the memory for bodies.

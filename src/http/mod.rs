@@ -29,11 +29,21 @@ pub use self::plan::PlanQuery;
 pub use self::queries::{Statuses, Units};
 pub use self::server::serve;
 pub use self::silences::Silences;
-use crate::daemon::Shared;
+use crate::engine::{self, Clock, Health, Ingest, Instruments, Snapshots};
 use crate::types::limits;
 
+/// What the routes may use of the engine.
+pub struct Handles {
+    pub clock: Clock,
+    pub health: Arc<Health>,
+    pub instruments: Instruments,
+    pub ingest: Ingest,
+    pub snapshots: Snapshots,
+    pub silences: engine::Silences,
+}
+
 struct Api {
-    shared: Arc<Shared>,
+    engine: Handles,
     gate: Arc<Gate>,
     /// One permit for each byte of request bodies.
     memory: Semaphore,
@@ -59,9 +69,9 @@ impl Api {
     }
 }
 
-fn router(shared: Arc<Shared>, gate: Arc<Gate>) -> Router {
+fn router(engine: Handles, gate: Arc<Gate>) -> Router {
     let api = Arc::new(Api {
-        shared,
+        engine,
         gate,
         memory: Semaphore::new(limits::BYTES_IN_FLIGHT),
         solver: Arc::new(Semaphore::new(1)),
@@ -113,7 +123,7 @@ async fn healthz() -> &'static str {
     ),
 )]
 async fn readyz(State(api): App) -> Result<&'static str, Refusal> {
-    if api.shared.health.is_ready() {
+    if api.engine.health.is_ready() {
         Ok("ok\n")
     } else {
         Err(Refusal::unavailable("the database is failing"))
@@ -127,9 +137,10 @@ async fn readyz(State(api): App) -> Result<&'static str, Refusal> {
     responses((status = 200, description = "The text exposition format", body = String)),
 )]
 async fn scrape(State(api): App) -> impl IntoResponse {
+    let Handles { health, instruments, snapshots, .. } = &api.engine;
     (
         [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-        metrics::render_daemon(&api.shared) + &api.shared.snapshot().metrics,
+        metrics::render_daemon(health, instruments) + &snapshots.latest().metrics,
     )
 }
 

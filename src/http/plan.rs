@@ -205,7 +205,7 @@ pub async fn plan(
     State(api): App,
     Params(query): Params<PlanQuery>,
 ) -> Result<Json<Plan>, Refusal> {
-    let snapshot = api.shared.best_snapshot().await;
+    let snapshot = api.engine.snapshots.best().await;
     let status = match only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref()) {
         Err(_) if query.pool.is_none() && query.burn_rate.is_some() => None,
         found => Some(found?),

@@ -10,9 +10,8 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::error::{Params, Refusal};
-use crate::daemon::PeerHealth;
+use crate::engine::PeerHealth;
 use crate::monitor::{Point, Status, UnitReport, UnitState};
-use crate::sources;
 use crate::types::limits;
 use crate::types::name::{PoolName, Region, Unit};
 use crate::types::time::Time;
@@ -81,12 +80,12 @@ pub async fn status(
     State(api): App,
     Params(query): Params<StatusQuery>,
 ) -> Result<Json<Statuses>, Refusal> {
-    let shared = &api.shared;
+    let engine = &api.engine;
     let (snapshot, sources, receivers) = match &query.at {
         None => (
-            shared.best_snapshot().await,
-            shared.health.sources.list(),
-            shared.health.receivers.list(),
+            engine.snapshots.best().await,
+            engine.health.sources.list(),
+            engine.health.receivers.list(),
         ),
         Some(text) => {
             // The plus sign of an offset that was not escaped arrives as a space.
@@ -98,11 +97,11 @@ pub async fn status(
                 .parse()
                 .or_else(|bad| with_plus().ok_or(bad))
                 .map_err(|bad| Refusal::invalid(format!("at: {bad}")))?;
-            if time > shared.clock.now() + limits::CLOCK_SKEW {
+            if time > engine.clock.now() + limits::CLOCK_SKEW {
                 return Err(Refusal::invalid("at: is in the future"));
             }
-            let shared = shared.clone();
-            let past = api.solve(async move { shared.snapshot_at(time).await }).await?;
+            let snapshots = engine.snapshots.clone();
+            let past = api.solve(async move { snapshots.at(time).await }).await?;
             (Arc::new(past.map_err(Refusal::internal)?), Vec::new(), Vec::new())
         }
     };
@@ -134,7 +133,7 @@ pub async fn history(
     State(api): App,
     Params(query): Params<PoolQuery>,
 ) -> Result<Json<History>, Refusal> {
-    let snapshot = api.shared.best_snapshot().await;
+    let snapshot = api.engine.snapshots.best().await;
     let status = only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref())?;
     Ok(Json(History { points: snapshot.monitor.history(status, &snapshot.settings) }))
 }
@@ -165,7 +164,7 @@ pub struct Units {
     responses((status = 200, description = "In order of going into service", body = Units)),
 )]
 pub async fn units(State(api): App, Params(query): Params<UnitQuery>) -> Json<Units> {
-    let snapshot = api.shared.best_snapshot().await;
+    let snapshot = api.engine.snapshots.best().await;
     let wanted = |report: &UnitReport| {
         matches(query.pool.as_ref(), &report.pool)
             && matches(query.region.as_ref(), &report.region)
@@ -202,14 +201,14 @@ pub async fn targets(
     State(api): App,
     Params(query): Params<PoolQuery>,
 ) -> Result<Json<Vec<TargetGroup>>, Refusal> {
-    if !api.shared.config().service_discovery {
+    if !api.gate.serves_targets() {
         return Err(Refusal::not_found(
             "this puts unit names into Prometheus, so it is off: set `service_discovery: true`",
         ));
     }
-    let snapshot = api.shared.best_snapshot().await;
+    let snapshot = api.engine.snapshots.best().await;
     let mut groups = BTreeMap::from([(None, snapshot.settings.canaries.clone())]);
-    for target in sources::targets(&snapshot, query.pool.as_slice(), query.region.as_ref()) {
+    for target in snapshot.targets(query.pool.as_slice(), query.region.as_ref()) {
         groups.entry(Some(target.pool)).or_default().push(target.host);
     }
     let group = |(pool, targets): (Option<PoolName>, _)| TargetGroup {

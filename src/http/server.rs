@@ -14,8 +14,7 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::Gate;
-use crate::daemon::Shared;
+use super::{Gate, Handles};
 use crate::types::limits;
 
 /// How long the requests in hand get at shutdown.
@@ -27,11 +26,11 @@ const FULL: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\n\
 
 pub async fn serve(
     listener: TcpListener,
-    shared: Arc<Shared>,
+    engine: Handles,
     gate: Arc<Gate>,
     stop: CancellationToken,
 ) {
-    let router = super::router(shared, gate.clone());
+    let router = super::router(engine, gate.clone());
     let mut connections = JoinSet::new();
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         while connections.try_join_next().is_some() {}

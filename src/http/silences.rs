@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::App;
 use super::error::Refusal;
 use super::queries::matching;
-use crate::notify::silence::{self, NewSilence, Silence};
+use crate::engine::{NewSilence, Silence};
 use crate::types::limits;
 
 const BODY_BYTES: usize = 4096;
@@ -26,9 +26,7 @@ pub struct Silences {
     responses((status = 200, description = "Oldest first", body = Silences)),
 )]
 pub async fn list_silences(State(api): App) -> Result<Json<Silences>, Refusal> {
-    let silences = silence::active(&api.shared.store, api.shared.clock.now())
-        .await
-        .map_err(Refusal::internal)?;
+    let silences = api.engine.silences.active().await.map_err(Refusal::internal)?;
     Ok(Json(Silences { silences }))
 }
 
@@ -51,7 +49,7 @@ pub async fn add_silence(
     let new: NewSilence =
         serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&bytes))
             .map_err(Refusal::invalid)?;
-    let snapshot = api.shared.best_snapshot().await;
+    let snapshot = api.engine.snapshots.best().await;
     let covers_some =
         matching(&snapshot.statuses, new.pool.as_ref(), new.region.as_ref()).next().is_some();
     if !covers_some && (new.pool.is_some() || new.region.is_some()) {
@@ -63,9 +61,7 @@ pub async fn add_silence(
             limits::SILENCES
         )));
     }
-    let silence = silence::add(&api.shared.store, api.shared.clock.now(), new)
-        .await
-        .map_err(Refusal::internal)?;
+    let silence = api.engine.silences.add(new).await.map_err(Refusal::internal)?;
     Ok((StatusCode::CREATED, Json(silence)))
 }
 
@@ -83,8 +79,6 @@ pub async fn remove_silence(
     State(api): App,
     Path(id): Path<u64>,
 ) -> Result<Json<Silence>, Refusal> {
-    let removed = silence::remove(&api.shared.store, api.shared.clock.now(), id)
-        .await
-        .map_err(Refusal::internal)?;
+    let removed = api.engine.silences.remove(id).await.map_err(Refusal::internal)?;
     removed.map(Json).ok_or_else(|| Refusal::not_found(format!("there is no silence {id}")))
 }

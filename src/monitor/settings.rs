@@ -74,17 +74,7 @@ impl Default for PoolSettings {
 }
 
 /// What β means for a pool.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Serialize,
-    Deserialize,
-    utoipa::ToSchema,
-    clap::ValueEnum,
-)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BurnModel {
     /// Units per mint, in bursts of the measured sizes.
@@ -93,7 +83,6 @@ pub enum BurnModel {
     Constant,
     /// The rate at a full pool, where each unit is found on its own.
     #[serde(alias = "per-unit")]
-    #[value(alias = "per_unit")]
     PerUnit,
     /// Takedowns of a whole provider per mint.
     Providers,

@@ -1,6 +1,5 @@
 //! The task that empties one receiver's share of the outbox.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use hmac::{Hmac, KeyInit, Mac};
@@ -14,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::message::Message;
 use super::services;
 use crate::config::{Receiver, ReceiverKind};
-use crate::daemon::Shared;
+use crate::engine::{Clock, Outbox, Peer};
 use crate::http::client::{self, Failure, Route};
 use crate::types::time::Time;
 
@@ -61,36 +60,11 @@ pub async fn send(
     Ok(())
 }
 
-pub async fn deliver(
-    shared: Arc<Shared>,
+pub struct Courier {
     receiver: Receiver,
-    mut news: watch::Receiver<()>,
-    stop: CancellationToken,
-) {
-    let mut courier = Courier { shared, receiver, client: None, failures: 0, delivered: None };
-    loop {
-        let pause = courier.step().await;
-        let wait = async {
-            match pause {
-                Some(pause) => sleep(pause).await,
-                None if timeout(IDLE_CHECK, news.changed())
-                    .await
-                    .is_ok_and(|open| open.is_err()) =>
-                {
-                    sleep(IDLE_CHECK).await
-                }
-                None => {}
-            }
-        };
-        if stop.run_until_cancelled(wait).await.is_none() {
-            return;
-        }
-    }
-}
-
-struct Courier {
-    shared: Arc<Shared>,
-    receiver: Receiver,
+    peer: Peer,
+    outbox: Outbox,
+    clock: Clock,
     /// Made on first use: loading the system's certificates takes time and memory.
     client: Option<Client>,
     failures: u32,
@@ -99,21 +73,38 @@ struct Courier {
 }
 
 impl Courier {
+    pub fn new(receiver: Receiver, peer: Peer, outbox: Outbox, clock: Clock) -> Self {
+        Self { receiver, peer, outbox, clock, client: None, failures: 0, delivered: None }
+    }
+
+    /// Delivers until `stop`. `news` signals that messages have been added.
+    pub async fn run(mut self, mut news: watch::Receiver<()>, stop: CancellationToken) {
+        loop {
+            let pause = self.step().await;
+            let wait = async {
+                if let Some(pause) = pause {
+                    sleep(pause).await;
+                } else if let Ok(Err(_announcer_gone)) = timeout(IDLE_CHECK, news.changed()).await {
+                    sleep(IDLE_CHECK).await;
+                }
+            };
+            if stop.run_until_cancelled(wait).await.is_none() {
+                return;
+            }
+        }
+    }
+
     /// Tries the oldest message, and gives the pause before the next step. `None` if there is none.
     async fn step(&mut self) -> Option<Duration> {
-        let store = self.shared.store.clone();
-        let (row, body) = store.next_message(self.receiver.name.as_ref()).await.ok()??;
+        let (row, body) = self.outbox.oldest(&self.receiver.name).await.ok()??;
         if self.delivered != Some(row) {
             if let Some(pause) = self.attempt(&body).await {
                 return Some(pause);
             }
             (self.delivered, self.failures) = (Some(row), 0);
         }
-        store.remove_message(row).await.ok()?;
-        self.shared
-            .health
-            .receivers
-            .count(&self.receiver.name, |waiting| waiting.saturating_sub(1));
+        self.outbox.remove(row).await.ok()?;
+        self.peer.count(|waiting| waiting.saturating_sub(1));
         Some(services::pace(self.receiver.kind))
     }
 
@@ -126,7 +117,7 @@ impl Courier {
         let outcome = self.send(&message).await;
         let (receiver, error) =
             (&self.receiver.name, outcome.as_ref().err().map(ToString::to_string));
-        let is_news = self.shared.health.receivers.record(receiver, self.shared.clock.now(), error);
+        let is_news = self.peer.record(error);
         let Err(failure) = outcome else {
             if !message.reminder {
                 let alerts = crate::types::words::listed(
@@ -162,7 +153,7 @@ impl Courier {
             Some(client) => client,
             None => self.client.insert(self.receiver.client()?),
         };
-        send(client, &self.receiver, message, self.shared.clock.now()).await
+        send(client, &self.receiver, message, self.clock.now()).await
     }
 }
 

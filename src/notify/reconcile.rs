@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::message::{Message, Notice};
-use super::silence::Silence;
 use crate::config::{Receiver, ReceiverKind};
+use crate::engine::Silence;
 use crate::monitor::{AlertName, Status};
 use crate::types::name::{PoolName, Region};
 use crate::types::time::{Span, Time};

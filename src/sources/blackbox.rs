@@ -25,10 +25,9 @@ const PROBE_SHARE: f64 = 0.8;
 
 pub async fn poll(source: &BlackboxSource, feed: &Feed) -> Result<()> {
     let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
-    let snapshot = feed.shared.best_snapshot().await;
-    let units = super::targets(&snapshot, &source.pools, Some(&source.region))
-        .into_iter()
-        .map(|target| target.host);
+    let snapshot = feed.snapshots.best().await;
+    let units =
+        snapshot.targets(&source.pools, Some(&source.region)).into_iter().map(|target| target.host);
     let (random, spread, start) = (
         std::hash::RandomState::new(),
         (source.every * JITTER).min(LONGEST_JITTER),
@@ -41,7 +40,7 @@ pub async fn poll(source: &BlackboxSource, feed: &Feed) -> Result<()> {
     schedule.sort();
     drop(snapshot);
 
-    let time = feed.shared.clock.now();
+    let time = feed.clock.now();
     let probes = stream::iter(schedule).map(async |(due, unit)| {
         sleep_until(due).await;
         probe(source, client, unit).await

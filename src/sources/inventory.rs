@@ -33,6 +33,6 @@ pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
         Rules { pool: source.pool.clone(), removal, grace, mass_grace, buffer_from_sites, probe };
     let before: Tracker = feed.cursor().await?;
     let mut tracker = before.clone();
-    let events = tracker.update(list, feed.shared.clock.now(), &rules);
+    let events = tracker.update(list, feed.clock.now(), &rules);
     feed.store(events, (tracker != before).then_some(&tracker)).await
 }

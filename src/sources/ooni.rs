@@ -44,8 +44,8 @@ struct Poll<'a> {
 }
 
 pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
-    let snapshot = feed.shared.best_snapshot().await;
-    let targets = super::targets(&snapshot, &source.pools, None);
+    let snapshot = feed.snapshots.best().await;
+    let targets = snapshot.targets(&source.pools, None);
     let watched = snapshot
         .statuses
         .iter()
@@ -55,7 +55,7 @@ pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
         if source.regions.is_empty() { watched.collect() } else { source.regions.iter().collect() };
     let countries = (!regions.contains(&Region::ALL)).then(|| listed(regions).replace(' ', ""));
 
-    let now = feed.shared.clock.now();
+    let now = feed.clock.now();
     let mut poll = Poll {
         source,
         client: feed.client(source.timeout, source.proxy.as_ref()).await?,

@@ -25,7 +25,7 @@ struct Cursor {
 
 pub async fn poll(source: &PrometheusSource, feed: &Feed) -> Result<()> {
     let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
-    let now = feed.shared.clock.now();
+    let now = feed.clock.now();
     let earliest = (now - source.backfill).max(Time::EPOCH);
     let resumed = feed.cursor::<Cursor>().await?.read_until.map(|until| until - OVERLAP);
     let mut from = resumed.unwrap_or(earliest);

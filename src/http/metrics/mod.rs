@@ -8,7 +8,7 @@ use prometheus::core::Collector;
 use prometheus::proto::MetricFamily;
 use prometheus::{CounterVec, GaugeVec, Opts, TextEncoder};
 
-pub use self::daemon::{Instruments, render_daemon};
+pub use self::daemon::render_daemon;
 pub use self::pools::render_pools;
 
 /// An exposition in the making.

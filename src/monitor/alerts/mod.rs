@@ -16,22 +16,28 @@ use crate::types::time::{Span, Time};
 /// A flapping alert must stay clear for an hour to resolve, and twice as long with each relapse.
 const HOLDS: (Span, Span) = (Span::hours(1), Span::hours(16));
 
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Hash,
-    Serialize,
-    Deserialize,
-    utoipa::ToSchema,
-    clap::ValueEnum,
-)]
-#[value(rename_all = "verbatim")]
-pub enum AlertName {
+/// Declares the alerts once, so that their list and their names cannot miss one.
+macro_rules! alert_names {
+    ($($name:ident,)*) => {
+        #[derive(
+            Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+            utoipa::ToSchema,
+        )]
+        pub enum AlertName { $($name,)* }
+
+        impl AlertName {
+            pub fn all() -> impl Iterator<Item = Self> {
+                [$(Self::$name,)*].into_iter()
+            }
+
+            pub fn as_str(self) -> &'static str {
+                match self { $(Self::$name => stringify!($name),)* }
+            }
+        }
+    };
+}
+
+alert_names! {
     // In order of how much they should be heard first.
     SiteUncovered,
     PoolEmpty,
@@ -62,10 +68,6 @@ pub enum AlertState {
 }
 
 impl AlertName {
-    pub fn all() -> impl Iterator<Item = Self> {
-        <Self as clap::ValueEnum>::value_variants().iter().copied()
-    }
-
     /// An alert that comes back within this long is flapping. The estimates drift more slowly
     /// than units and probes come and go.
     fn relapse(self) -> Span {
@@ -91,7 +93,7 @@ impl AlertName {
 
 impl fmt::Display for AlertName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self, f)
+        f.write_str(self.as_str())
     }
 }
 

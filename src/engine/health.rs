@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
+use super::Clock;
 use crate::types::name::ConfigName;
 use crate::types::time::Time;
 
@@ -65,8 +66,8 @@ pub struct PeerHealth {
     pub count: u64,
 }
 
-#[derive(Default)]
-pub struct Peers(Mutex<BTreeMap<ConfigName, PeerHealth>>);
+#[derive(Clone, Default)]
+pub struct Peers(Arc<Mutex<BTreeMap<ConfigName, PeerHealth>>>);
 
 impl Peers {
     fn lock(&self) -> MutexGuard<'_, BTreeMap<ConfigName, PeerHealth>> {
@@ -90,25 +91,42 @@ impl Peers {
             .collect();
     }
 
+    pub fn list(&self) -> Vec<PeerHealth> {
+        self.lock().values().cloned().collect()
+    }
+
+    pub fn peer(&self, name: &ConfigName, clock: &Clock) -> Peer {
+        Peer { peers: self.clone(), name: name.clone(), clock: clock.clone() }
+    }
+}
+
+/// The handle with which one source or receiver reports on itself.
+#[derive(Clone)]
+pub struct Peer {
+    peers: Peers,
+    name: ConfigName,
+    clock: Clock,
+}
+
+impl Peer {
     /// Records an attempt. True if its outcome differs from that of the one before.
-    pub fn record(&self, name: &ConfigName, now: Time, error: Option<String>) -> bool {
-        let mut peers = self.lock();
-        let Some(peer) = peers.get_mut(name) else { return false };
+    pub fn record(&self, error: Option<String>) -> bool {
+        let mut peers = self.peers.lock();
+        let Some(peer) = peers.get_mut(&self.name) else { return false };
         peer.up = Some(error.is_none());
-        match error {
-            None => (peer.last_success, peer.successes) = (Some(now), peer.successes + 1),
-            Some(_) => peer.failures += 1,
+        if error.is_none() {
+            peer.last_success = Some(self.clock.now());
+            peer.successes += 1;
+        } else {
+            peer.failures += 1;
         }
         std::mem::replace(&mut peer.error, error) != peer.error
     }
 
-    pub fn count(&self, name: &ConfigName, update: impl FnOnce(u64) -> u64) {
-        if let Some(peer) = self.lock().get_mut(name) {
+    /// Updates [`PeerHealth::count`].
+    pub fn count(&self, update: impl FnOnce(u64) -> u64) {
+        if let Some(peer) = self.peers.lock().get_mut(&self.name) {
             peer.count = update(peer.count);
         }
-    }
-
-    pub fn list(&self) -> Vec<PeerHealth> {
-        self.lock().values().cloned().collect()
     }
 }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use super::Shared;
+use super::{Clock, Configs, Health, Instruments, Snapshots};
 use crate::event::{BadEvent, Batch, Event, Fact, Problem};
-use crate::store::{Appender, Receipt, Submission};
+use crate::store::{Appender, Receipt, Store, Submission};
 use crate::types::limits;
-use crate::types::time::{Span, Time};
+use crate::types::time::Span;
 
 const QUEUE: usize = 4096;
 /// A commit takes further batches until it has this many events.
@@ -23,7 +23,7 @@ const RETRY: Duration = Duration::from_secs(1);
 const HISTORY: Span = Span::hours(1);
 
 #[derive(Debug, thiserror::Error)]
-pub enum Rejection {
+pub enum IngestError {
     #[error(transparent)]
     Invalid(#[from] BadEvent),
     #[error("the daemon is overloaded; nothing was stored")]
@@ -34,30 +34,52 @@ pub enum Rejection {
 
 pub struct Job {
     submission: Submission,
-    reply: oneshot::Sender<Result<Receipt, Rejection>>,
+    reply: oneshot::Sender<Result<Receipt, IngestError>>,
 }
 
+/// Whether old events are being loaded. Half-loaded history looks like a stalled minter, so
+/// notifications and expiry wait for it.
+#[derive(Clone)]
+pub struct HistoryLoad {
+    clock: Clock,
+    /// Until this time, more history is expected.
+    until: Arc<AtomicI64>,
+}
+
+impl HistoryLoad {
+    pub(super) fn new(clock: Clock) -> Self {
+        Self { clock, until: Arc::default() }
+    }
+
+    pub fn is_under_way(&self) -> bool {
+        self.clock.now().millis() < self.until.load(Ordering::Relaxed)
+    }
+
+    fn expect_more_within(&self, pause: Span) {
+        self.until.fetch_max((self.clock.now() + pause).millis(), Ordering::Relaxed);
+    }
+}
+
+#[derive(Clone)]
 pub struct Ingest {
     queue: mpsc::Sender<Job>,
-    /// Until this time, more history is expected.
-    loading_until: AtomicI64,
+    clock: Clock,
+    snapshots: Snapshots,
+    history_load: HistoryLoad,
 }
 
 impl Ingest {
-    pub(super) fn new() -> (Self, mpsc::Receiver<Job>) {
+    pub(super) fn new(
+        clock: Clock,
+        snapshots: Snapshots,
+        history_load: HistoryLoad,
+    ) -> (Self, mpsc::Receiver<Job>) {
         let (queue, jobs) = mpsc::channel(QUEUE);
-        (Self { queue, loading_until: AtomicI64::new(0) }, jobs)
+        (Self { queue, clock, snapshots, history_load }, jobs)
     }
 
-    /// Half-loaded history looks like a stalled minter, so notifications wait while this holds.
-    pub fn is_loading_history(&self, now: Time) -> bool {
-        now.millis() < self.loading_until.load(Ordering::Relaxed)
-    }
-}
-
-impl Shared {
     /// Returns once the events are on disk.
-    pub async fn submit(&self, submission: Submission) -> Result<Receipt, Rejection> {
+    pub async fn submit(&self, submission: Submission) -> Result<Receipt, IngestError> {
         let batch = &submission.batch;
         let latest = self.clock.now() + limits::CLOCK_SKEW;
         if let Some(index) = batch.events.iter().position(|event| event.time > latest) {
@@ -78,25 +100,23 @@ impl Shared {
         let pause = if batch.events.len() < 100 { Span::millis(500) } else { Span::seconds(3) };
         let expect_more = || {
             if is_history {
-                self.ingest
-                    .loading_until
-                    .fetch_max((self.clock.now() + pause).millis(), Ordering::Relaxed);
+                self.history_load.expect_more_within(pause);
             }
         };
 
         let (reply, receipt) = oneshot::channel();
         expect_more();
-        self.ingest.queue.try_send(Job { submission, reply }).map_err(|_| Rejection::Busy)?;
-        let receipt = receipt.await.unwrap_or(Err(Rejection::Unavailable))?;
+        self.queue.try_send(Job { submission, reply }).map_err(|_| IngestError::Busy)?;
+        let receipt = receipt.await.unwrap_or(Err(IngestError::Unavailable))?;
         expect_more();
-        self.instruments.count_events(&receipt);
+
         Ok(receipt)
     }
 
     /// Refuses more units once there are too many, and more losses of unheard-of names once too
     /// many are waiting for their mints.
     fn check_room(&self, batch: &Batch) -> Result<(), BadEvent> {
-        let snapshot = self.snapshot();
+        let snapshot = self.snapshots.latest();
         if snapshot.monitor.remembered_units() >= limits::UNITS
             && let Some(index) = batch.events.iter().position(Event::is_listing)
         {
@@ -136,30 +156,44 @@ impl Shared {
     }
 }
 
-pub async fn write(shared: Arc<Shared>, mut jobs: mpsc::Receiver<Job>, stop: CancellationToken) {
-    let mut appender = Appender::new(shared.store.clone());
-    loop {
-        let mut next = tokio::select! {
-            job = jobs.recv() => job,
-            // An empty commit shows whether the disk is back.
-            () = tokio::time::sleep(RETRY), if shared.health.writes.is_failing() => None,
-            () = stop.cancelled() => return,
-        };
-        let (mut submissions, mut replies, mut events) = (Vec::new(), Vec::new(), 0);
-        while let Some(Job { submission, reply }) = next {
-            events += submission.batch.events.len();
-            submissions.push(submission);
-            replies.push(reply);
-            next = if events < COMMIT_EVENTS { jobs.try_recv().ok() } else { None };
-        }
-        let outcome = appender.append(&mut submissions, &shared.config().settings()).await;
-        shared.health.writes.note("write to the database", &outcome);
-        // Dropping the replies tells their senders of a failure.
-        let Ok(outcomes) = outcome else { continue };
-        shared.instruments.commits.inc();
-        shared.changed.notify_one();
-        for (reply, outcome) in replies.into_iter().zip(outcomes) {
-            _ = reply.send(outcome.map_err(Rejection::Invalid));
+/// The task that commits what [`Ingest`] has queued.
+pub(super) struct Writer {
+    pub store: Store,
+    pub configs: Configs,
+    pub health: Arc<Health>,
+    pub instruments: Instruments,
+    /// Wakes the follower.
+    pub committed: Arc<Notify>,
+}
+
+impl Writer {
+    pub async fn run(self, mut jobs: mpsc::Receiver<Job>, stop: CancellationToken) {
+        let mut appender = Appender::new(self.store.clone());
+        loop {
+            let mut next = tokio::select! {
+                job = jobs.recv() => job,
+                // An empty commit shows whether the disk is back.
+                () = tokio::time::sleep(RETRY), if self.health.writes.is_failing() => None,
+                () = stop.cancelled() => return,
+            };
+            let (mut submissions, mut replies, mut events) = (Vec::new(), Vec::new(), 0);
+            while let Some(Job { submission, reply }) = next {
+                events += submission.batch.events.len();
+                submissions.push(submission);
+                replies.push(reply);
+                next = if events < COMMIT_EVENTS { jobs.try_recv().ok() } else { None };
+            }
+            let settings = self.configs.borrow().settings();
+            let outcome = appender.append(&mut submissions, &settings).await;
+            self.health.writes.note("write to the database", &outcome);
+            // Dropping the replies tells their senders of a failure.
+            let Ok(outcomes) = outcome else { continue };
+            self.instruments.commits.inc();
+            self.committed.notify_one();
+            outcomes.iter().flatten().for_each(|receipt| self.instruments.count_events(receipt));
+            for (reply, outcome) in replies.into_iter().zip(outcomes) {
+                _ = reply.send(outcome.map_err(IngestError::Invalid));
+            }
         }
     }
 }

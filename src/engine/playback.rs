@@ -9,13 +9,13 @@ use crate::store::{Checkpoint, Result, Store};
 use crate::types::time::{Span, Time};
 
 #[derive(Clone)]
-pub struct Fold {
+pub struct Playback {
     pub monitor: Monitor,
     /// It has taken every event before this time, and no other.
     pub next: Time,
 }
 
-impl Fold {
+impl Playback {
     /// From the latest checkpoint no later than `time`, or else from the beginning.
     pub async fn restore(store: &Store, settings: &Settings, time: Time) -> Result<Self> {
         let restored = store.checkpoint(&version(settings), time).await?.and_then(|checkpoint| {
@@ -69,7 +69,7 @@ pub fn weight(moment: &Moment) -> usize {
     20 + moment.probes.len() + 80 * moment.facts.len()
 }
 
-/// Runs a fold on a thread of its own, where its arithmetic holds up no request.
+/// Runs a playback on a thread of its own, where its arithmetic holds up no request.
 pub fn on_own_thread<F: Future<Output: Send + 'static>>(
     work: impl FnOnce() -> F + Send + 'static,
 ) -> impl FnOnce() -> F::Output + Send + 'static {

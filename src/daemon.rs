@@ -1,58 +1,26 @@
-//! The running daemon: the tasks around the monitor, and what they share.
-//!
-//! ```text
-//! sources, HTTP ─► ingest ─► store ─► engine ─► snapshot ─► metrics, API, page
-//!                                                   └─────► outbox ─► receivers
-//! ```
+//! The running daemon. This is wiring only: it starts the tasks, and hands each what it needs.
 
-mod clock;
 mod duties;
-mod engine;
-mod fold;
-mod health;
-mod ingest;
-mod retention;
-mod snapshot;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use tokio::net::TcpListener;
-use tokio::sync::{Notify, watch};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-pub use self::clock::Clock;
-pub use self::health::{Fault, Health, PeerHealth};
-pub use self::ingest::{Ingest, Rejection};
-pub use self::snapshot::Snapshot;
+use self::duties::Duties;
 use crate::config::Config;
+use crate::engine::{Engine, Instruments};
 use crate::http;
-use crate::http::metrics::Instruments;
 use crate::store::{Access, Store};
 
-/// What every task and request can reach.
-pub struct Shared {
-    pub store: Store,
-    pub clock: Clock,
-    pub ingest: Ingest,
-    pub health: Health,
-    pub instruments: Instruments,
-    config: watch::Sender<Arc<Config>>,
-    snapshot: watch::Sender<Arc<Snapshot>>,
-    /// Wakes the engine.
-    changed: Notify,
-}
-
-impl Shared {
-    pub fn config(&self) -> Arc<Config> {
-        self.config.borrow().clone()
-    }
-}
-
 pub struct Daemon {
-    shared: Arc<Shared>,
+    store: Store,
+    config: watch::Sender<Arc<Config>>,
+    instruments: Instruments,
     gate: Arc<http::Gate>,
     address: SocketAddr,
     /// The server stops first, so that the requests in hand are still answered.
@@ -73,28 +41,37 @@ impl Daemon {
         let address = listener.local_addr()?;
         let store = Store::open(&config.database, Access::Daemon).await?;
 
-        let config = Arc::new(config);
-        let (ingest, submissions) = Ingest::new();
-        let shared = Arc::new(Shared {
-            store,
-            clock: Clock::new(),
-            ingest,
-            health: Health::default(),
-            instruments: Instruments::new()?,
-            snapshot: watch::Sender::new(Arc::new(Snapshot::empty(&config))),
-            config: watch::Sender::new(config),
-            changed: Notify::new(),
-        });
+        let (config, configs) = watch::channel(Arc::new(config));
         let (stop_serving, stop_working) = (CancellationToken::new(), CancellationToken::new());
         let mut workers = JoinSet::new();
-        engine::start(shared.clone(), stop_working.clone(), &mut workers)
-            .await
-            .context("cannot recover the stored state")?;
-        workers.spawn(ingest::write(shared.clone(), submissions, stop_working.clone()));
-        workers.spawn(duties::run(shared.clone(), stop_working.clone()));
+        let render = http::metrics::render_pools;
+        let engine =
+            Engine::start(&store, configs.clone(), render, &stop_working, &mut workers).await?;
+        let duties = Duties { store: store.clone(), engine: engine.clone(), configs };
+        workers.spawn(duties.run(stop_working.clone()));
+
+        let Engine { clock, health, instruments, ingest, snapshots, silences, .. } = engine;
+        let handles = http::Handles {
+            clock,
+            health,
+            instruments: instruments.clone(),
+            ingest,
+            snapshots,
+            silences,
+        };
         let server =
-            tokio::spawn(http::serve(listener, shared.clone(), gate.clone(), stop_serving.clone()));
-        Ok(Self { shared, gate, address, stop_serving, stop_working, server, workers })
+            tokio::spawn(http::serve(listener, handles, gate.clone(), stop_serving.clone()));
+        Ok(Self {
+            store,
+            config,
+            instruments,
+            gate,
+            address,
+            stop_serving,
+            stop_working,
+            server,
+            workers,
+        })
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -104,7 +81,7 @@ impl Daemon {
     /// Takes up a new config, or keeps the old one and says why.
     pub fn reload(&self, config: Result<Config>) -> Result<()> {
         let outcome = config.and_then(|config| {
-            let old = self.shared.config();
+            let old = self.config.borrow().clone();
             let fixed = [
                 ("listen", config.listen != old.listen),
                 ("database", config.database.expose() != old.database.expose()),
@@ -116,11 +93,11 @@ impl Daemon {
             }
             config.check_exposure()?;
             self.gate.reload(&config)?;
-            self.shared.config.send_replace(Arc::new(config));
-            self.shared.changed.notify_one();
+            self.config.send_replace(Arc::new(config));
+
             Ok(())
         });
-        self.shared.instruments.config_ok.set(outcome.is_ok().into());
+        self.instruments.config_ok.set(outcome.is_ok().into());
         outcome
     }
 
@@ -134,6 +111,6 @@ impl Daemon {
         _ = self.server.await;
         self.stop_working.cancel();
         while self.workers.join_next().await.is_some() {}
-        self.shared.store.close().await;
+        self.store.close().await;
     }
 }

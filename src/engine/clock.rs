@@ -1,20 +1,21 @@
 //! The wall clock, made safe from being set back.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Instant, SystemTime};
 
 use crate::types::time::{Span, Time};
 
 /// Follows the system's clock. If that steps back, this one runs at half speed until it has
 /// been caught up with, so no timer is reset or stopped and arrivals keep their order.
+#[derive(Clone)]
 pub struct Clock {
     /// The last reading at which the system's clock was not behind.
-    anchor: Mutex<(Time, Instant)>,
+    anchor: Arc<Mutex<(Time, Instant)>>,
 }
 
 impl Clock {
     pub fn new() -> Self {
-        Self { anchor: Mutex::new((Self::system(), Instant::now())) }
+        Self { anchor: Arc::new(Mutex::new((Self::system(), Instant::now()))) }
     }
 
     pub fn now(&self) -> Time {
@@ -47,7 +48,7 @@ mod tests {
     #[test]
     fn a_step_back_slows_the_clock_until_it_is_made_up() {
         let (start, instant) = (Time::EPOCH + Span::days(1), Instant::now());
-        let clock = Clock { anchor: Mutex::new((start, instant)) };
+        let clock = Clock { anchor: Arc::new(Mutex::new((start, instant))) };
         let after = |minutes: i64| {
             let system = start + Span::minutes(minutes) - Span::hours(1);
             clock.reading(system, instant + Duration::from_secs(60 * minutes.unsigned_abs()))

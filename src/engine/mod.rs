@@ -1,0 +1,107 @@
+//! Events in, snapshots of the monitor out.
+//!
+//! ```text
+//! sources, HTTP ─► ingest ─► store ─► follower ─► snapshot ─► metrics, API, page
+//!                                                     └─────► outbox ─► receivers
+//! ```
+//!
+//! The edges never see the store. Each gets only the handles that it needs, and all of those are
+//! cheap to clone.
+
+mod clock;
+mod cursors;
+mod follower;
+mod health;
+mod ingest;
+mod instruments;
+mod outbox;
+mod playback;
+mod retention;
+mod silences;
+mod snapshot;
+
+use std::sync::Arc;
+
+use anyhow::Context;
+use tokio::sync::{Notify, watch};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+pub use self::clock::Clock;
+pub use self::cursors::Cursors;
+use self::follower::Follower;
+pub use self::health::{Fault, Health, Peer, PeerHealth};
+pub use self::ingest::{HistoryLoad, Ingest, IngestError};
+pub use self::instruments::Instruments;
+pub use self::outbox::Outbox;
+pub use self::retention::Retention;
+pub use self::silences::{NewSilence, Silence, Silences};
+pub use self::snapshot::{RenderMetrics, Snapshot, Snapshots};
+use crate::config::Config;
+use crate::store::Store;
+
+/// The config in force. A reload replaces it.
+pub type Configs = watch::Receiver<Arc<Config>>;
+
+/// Every handle on a running engine, for the daemon to hand out.
+#[derive(Clone)]
+pub struct Engine {
+    pub clock: Clock,
+    pub health: Arc<Health>,
+    pub instruments: Instruments,
+    pub ingest: Ingest,
+    pub history_load: HistoryLoad,
+    pub snapshots: Snapshots,
+    pub silences: Silences,
+    pub cursors: Cursors,
+    pub outbox: Outbox,
+    pub retention: Retention,
+}
+
+impl Engine {
+    /// Adds the engine's tasks to `workers`, and returns once the first snapshot is out.
+    pub async fn start(
+        store: &Store,
+        configs: Configs,
+        render: RenderMetrics,
+        stop: &CancellationToken,
+        workers: &mut JoinSet<()>,
+    ) -> anyhow::Result<Self> {
+        let (clock, instruments) = (Clock::new(), Instruments::new()?);
+        let (health, committed) = (Arc::new(Health::default()), Arc::new(Notify::new()));
+        let follower = Follower::new(follower::Inputs {
+            store: store.clone(),
+            configs: configs.clone(),
+            clock: clock.clone(),
+            health: health.clone(),
+            instruments: instruments.clone(),
+            committed: committed.clone(),
+            render,
+        });
+        let snapshots = follower.snapshots();
+        follower.start(stop.clone(), workers).await.context("cannot recover the stored state")?;
+
+        let history_load = HistoryLoad::new(clock.clone());
+        let (ingest, jobs) = Ingest::new(clock.clone(), snapshots.clone(), history_load.clone());
+        let writer = ingest::Writer {
+            store: store.clone(),
+            configs,
+            health: health.clone(),
+            instruments: instruments.clone(),
+            committed,
+        };
+        workers.spawn(writer.run(jobs, stop.clone()));
+        Ok(Self {
+            silences: Silences::new(store.clone(), clock.clone()),
+            cursors: Cursors::new(store.clone()),
+            outbox: Outbox::new(store.clone()),
+            retention: Retention::new(store.clone(), clock.clone(), history_load.clone()),
+            clock,
+            health,
+            instruments,
+            ingest,
+            history_load,
+            snapshots,
+        })
+    }
+}
