@@ -21,7 +21,7 @@ fn main() {
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let sections: [(&str, fn()); 6] = [
         ("accuracy", accuracy),
-        ("verdicts", verdicts),
+        ("probes", probes),
         ("bursts", bursts),
         ("detection", detection::report),
         ("minters", minters),
@@ -69,7 +69,7 @@ fn accuracy() {
     }
 }
 
-fn verdicts() {
+fn probes() {
     println!(
         "| probes | burns | precision | recall | median minutes to confirm | median estimate of β \
          = 0.4 |\n|---|---|---|---|---|---|"

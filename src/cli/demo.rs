@@ -27,8 +27,11 @@ use crate::types::time::{Span, Time};
 use crate::types::words::ratio;
 
 const HISTORY: Span = Span::minutes(4);
-/// The censor speeds up this long after the start, for this long, and does so again this often.
-const SURGES: (Span, Span, Span) = (Span::seconds(8), Span::seconds(150), Span::minutes(6));
+/// The censor speeds up this long after the start.
+const FIRST_SURGE: Span = Span::seconds(8);
+const SURGE_LENGTH: Span = Span::seconds(150);
+const SURGE_EVERY: Span = Span::minutes(6);
+/// How many times as fast it then burns.
 const SURGE: f64 = 3.5;
 const LONGEST: Span = Span::hours(6);
 const FEED_EVERY: Duration = Duration::from_millis(250);
@@ -81,7 +84,7 @@ impl Demo {
         say(format_args!(
             "  Page     {url}/\n  Status   {url}/api/v1/status\n  Metrics  {url}/metrics\n"
         ));
-        say(format_args!("In {} the censor speeds up. Ctrl-C stops the demo.\n", SURGES.0));
+        say(format_args!("In {} the censor speeds up. Ctrl-C stops the demo.\n", FIRST_SURGE));
 
         let feed = async {
             loop {
@@ -128,9 +131,8 @@ fn config(folder: &Path, listen: SocketAddr, receiver: SocketAddr) -> Result<Con
 }
 
 fn scenario(began: Time, duration: Span) -> Result<Scenario> {
-    let (first, length, every) = SURGES;
-    let surges =
-        (0..=(duration / every) as u32).map(|surge| HISTORY + first + every * surge.into());
+    let surges = (0..=(duration / SURGE_EVERY) as u32)
+        .map(|surge| HISTORY + FIRST_SURGE + SURGE_EVERY * surge.into());
     Ok(Scenario {
         pool: "news".parse()?,
         seed: 1,
@@ -144,7 +146,7 @@ fn scenario(began: Time, duration: Span) -> Result<Scenario> {
         minter: Minter::Poisson,
         expiry: None,
         changes: surges
-            .flat_map(|start| [(start, SURGE), (start + length, 1.0)])
+            .flat_map(|start| [(start, SURGE), (start + SURGE_LENGTH, 1.0)])
             .map(|(after, burn)| Change { after, burn, mint: 1.0 })
             .collect(),
         probing: Some(Probing {
@@ -162,8 +164,8 @@ async fn narrate(api: &Connection, began: Time) -> Result<()> {
         let statuses: Statuses = api.ask(api.request(Method::GET, &["status"])).await?;
         let status = statuses.pools.first().context("the demo has no pool")?;
         let elapsed = status.time - began;
-        let is_surging = elapsed >= SURGES.0
-            && (elapsed - SURGES.0).as_secs() % SURGES.2.as_secs() < SURGES.1.as_secs();
+        let is_surging = elapsed >= FIRST_SURGE
+            && (elapsed - FIRST_SURGE).as_secs() % SURGE_EVERY.as_secs() < SURGE_LENGTH.as_secs();
         if std::mem::replace(&mut surging, is_surging) != is_surging {
             say(if surging {
                 format!("\n>>> The censor now burns {SURGE} times as fast.\n")

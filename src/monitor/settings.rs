@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
+use super::ids::PoolId;
 use crate::model::Alpha;
 use crate::types::name::{PoolName, Region, Unit};
 use crate::types::rate::Rate;
@@ -17,11 +18,10 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The settings of the pool at `index`. Configured pools come first, and pools made on first
-    /// use have the defaults.
-    pub(super) fn pool(&self, index: usize) -> &PoolSettings {
+    /// The settings of a pool. One that was made on first use has the defaults.
+    pub(super) fn pool(&self, pool: PoolId) -> &PoolSettings {
         static DEFAULT: LazyLock<PoolSettings> = LazyLock::new(PoolSettings::default);
-        self.pools.get(index).unwrap_or(&DEFAULT)
+        self.pools.get(pool.index()).unwrap_or(&DEFAULT)
     }
 }
 
@@ -45,7 +45,7 @@ pub struct PoolSettings {
     pub confirm_after: Span,
     /// How long a failure from the control must last to be a takedown.
     pub takedown_after: Span,
-    /// The shortest pause in probes that counts as silence.
+    /// The shortest pause in probes that counts as their having stopped.
     pub silence_after: Span,
     /// How long a site may have no live unit before it is alerted on.
     pub uncovered_after: Span,

@@ -17,9 +17,12 @@ pub const ALERTMANAGER_RESEND: Span = Span::minutes(1);
 const ALERTMANAGER_LINGER: Span = Span::minutes(5);
 
 /// Late events can erase a firing from the monitor's past, and with it the monitor's own damping.
-/// So an alert that has come back this often, each time within this long, must stay clear for
-/// this long before its receiver hears that it is over.
-const FLAPPING: (u32, Span, Span) = (2, Span::hours(3), Span::hours(1));
+/// So a receiver's alerts are damped too: one that has come back this often is flapping.
+const FLAPPING_RELAPSES: u32 = 2;
+/// Only a return within this long counts.
+const RELAPSE: Span = Span::hours(3);
+/// A flapping alert must stay clear for this long before its receiver hears that it is over.
+const FLAPPING_HOLD: Span = Span::hours(1);
 
 /// An alert that a receiver knows of, or lately did.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -69,7 +72,7 @@ impl Round<'_> {
             *any_changed |= changed;
         };
 
-        told.retain(|told| told.ended.is_none_or(|ended| self.now - ended < FLAPPING.1));
+        told.retain(|told| told.ended.is_none_or(|ended| self.now - ended < RELAPSE));
         for mut new in self.untold(told) {
             new.relapses =
                 told.extract_if(.., |old| old.is(&new)).map(|old| old.relapses + 1).sum();
@@ -103,7 +106,7 @@ impl Round<'_> {
 
     fn is_over(&self, told: &mut Told) -> bool {
         told.clear_since = (!self.is_firing(told)).then(|| told.clear_since.unwrap_or(self.now));
-        let hold = if told.relapses >= FLAPPING.0 { FLAPPING.2 } else { Span::ZERO };
+        let hold = if told.relapses >= FLAPPING_RELAPSES { FLAPPING_HOLD } else { Span::ZERO };
         told.clear_since.is_some_and(|since| self.now - since >= hold)
     }
 

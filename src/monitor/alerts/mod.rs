@@ -11,10 +11,8 @@ use serde::{Deserialize, Serialize};
 use self::rules::Signal;
 pub use self::rules::Situation;
 pub use self::text::{beta_against_frontier, minting_advice, stock};
+use crate::monitor::tuning::alerts as tuning;
 use crate::types::time::{Span, Time};
-
-/// A flapping alert must stay clear for an hour to resolve, and twice as long with each relapse.
-const HOLDS: (Span, Span) = (Span::hours(1), Span::hours(16));
 
 /// Declares the alerts once, so that their list and their names cannot miss one.
 macro_rules! alert_names {
@@ -76,8 +74,12 @@ impl AlertName {
             | Self::BetaAboveFrontier
             | Self::MintingBehindBurn
             | Self::PoolRunningDry
-            | Self::NoSustainableBeta => Span::hours(24),
-            _ => Span::hours(3),
+            | Self::NoSustainableBeta => tuning::RATE_RELAPSE,
+            Self::SiteUncovered
+            | Self::PoolEmpty
+            | Self::MassBurn
+            | Self::ProbesSilent
+            | Self::VantageFaulty => tuning::OTHER_RELAPSE,
         }
     }
 
@@ -86,7 +88,12 @@ impl AlertName {
             Self::BetaNearFrontier | Self::MassBurn | Self::ProbesSilent | Self::VantageFaulty => {
                 Severity::Warning
             }
-            _ => Severity::Critical,
+            Self::SiteUncovered
+            | Self::PoolEmpty
+            | Self::MintingBehindBurn
+            | Self::PoolRunningDry
+            | Self::NoSustainableBeta
+            | Self::BetaAboveFrontier => Severity::Critical,
         }
     }
 }
@@ -120,6 +127,7 @@ struct Alert {
     firing_since: Option<Time>,
     clear_since: Option<Time>,
     resolved_at: Option<Time>,
+    /// How long it must stay clear to resolve. It is zero unless the alert is flapping.
     hold: Span,
 }
 
@@ -129,10 +137,13 @@ impl Alert {
         self.clear_since = (signal == Signal::Clear).then(|| self.clear_since.unwrap_or(now));
         match (self.firing_since, signal) {
             (None, Signal::Raise) => {
-                let relapse = relapse.max(self.hold * 3.0);
+                let relapse = relapse.max(self.hold * tuning::RELAPSE_HOLDS);
                 let flapping = self.resolved_at.is_some_and(|resolved| now - resolved < relapse);
-                self.hold =
-                    if flapping { (self.hold * 2.0).clamp(HOLDS.0, HOLDS.1) } else { Span::ZERO };
+                self.hold = if flapping {
+                    (self.hold * 2.0).clamp(tuning::SHORTEST_HOLD, tuning::LONGEST_HOLD)
+                } else {
+                    Span::ZERO
+                };
                 self.firing_since = Some(now);
                 Some(AlertState::Firing)
             }

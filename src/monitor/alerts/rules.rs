@@ -2,36 +2,16 @@
 
 use super::AlertName;
 use crate::model::NoFrontier;
-use crate::monitor::figures::Figures;
-use crate::monitor::frontiers::Solved;
+use crate::monitor::estimate::{Figures, Solved};
+use crate::monitor::tuning::alerts::{self as tuning, Band};
 use crate::types::rate::Rate;
-use crate::types::time::{Span, Time};
+use crate::types::time::Time;
 
-/// The chances at which an alert is raised and cleared.
-type Band = (f64, f64);
-
-const NEAR: Band = (0.75, 0.25);
-const ABOVE: Band = (0.88, 0.3);
-const BEHIND: Band = (0.9, 0.3);
-/// In a new pool every run of bad luck is a large share of the evidence. Until it has had this
-/// many losses, the rate alerts need this chance.
-const NEW_POOL: (u64, f64) = (25, 0.98);
-const DRY: Band = (0.75, 0.2);
-/// A pool with more than this share of its buffer is not running dry, however fast it is falling.
-const DRY_SHARE: f64 = 0.75;
-/// β is near from this share of β*.
-const NEAR_SHARE: f64 = 0.8;
-/// The units that a pool must be short before its minting is said to be behind: this many, and
-/// this share of the buffer.
-const MIN_DEFICIT: (u32, f64) = (3, 0.04);
-/// A mass burn stays in view for an hour, and then until the pool is restocked. After a day, half
-/// way will do.
-const MASS_BURN_SHOWN: (Span, Span) = (Span::hours(1), Span::hours(24));
-
+/// What a rule makes of the situation.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Signal {
     Raise,
-    /// Too close to call, or unknown.
+    /// Too close to call, or unknown: the alert stays as it is.
     Hold,
     /// Resolves the alert, unless it has been flapping.
     Clear,
@@ -40,21 +20,16 @@ pub enum Signal {
 }
 
 impl Signal {
-    fn of(chance: Option<f64>, (raise, clear): Band) -> Self {
+    fn of(chance: Option<f64>, band: Band) -> Self {
         match chance {
-            Some(chance) if chance >= raise => Self::Raise,
-            Some(chance) if chance <= clear => Self::Clear,
+            Some(chance) if chance >= band.raise => Self::Raise,
+            Some(chance) if chance <= band.clear => Self::Clear,
             _ => Self::Hold,
         }
     }
 
     fn when(condition: bool) -> Self {
         if condition { Self::Raise } else { Self::Clear }
-    }
-
-    /// `self`, unless it is `from` and `condition` holds.
-    fn unless(self, condition: bool, from: Self, to: Self) -> Self {
-        if condition && self == from { to } else { self }
     }
 }
 
@@ -63,8 +38,9 @@ pub struct Situation<'a> {
     pub now: Time,
     pub figures: &'a Figures<'a>,
     pub frontier: Option<Solved>,
+    /// When the site that has been without a unit for longest lost its last.
     pub dark_since: Option<Time>,
-    pub silent: bool,
+    pub probes_stopped: bool,
     /// Whether burns could be happening unseen.
     pub blind: bool,
     /// When the last faulty vantage will count as taken away.
@@ -73,69 +49,107 @@ pub struct Situation<'a> {
 
 impl Situation<'_> {
     pub fn signal(&self, name: AlertName, firing: bool, flapping: bool) -> Signal {
-        use Signal::{Clear, Hold, Over, Raise};
-        let Figures { books, settings, beta, .. } = self.figures;
-        let full = books.deficit() == 0;
-        let past = |share: f64| Some(beta.as_ref()?.chance_above(self.frontier?.ok()? * share));
-        // The burn rate stands still while probes are missing, so only mints can clear these then.
-        let is_new = books.totals.burns + books.totals.retirements < NEW_POOL.0;
-        let by_rates = |chance, band: Band| {
-            Signal::of(chance, if is_new { (NEW_POOL.1, band.1) } else { band })
-        };
         match name {
-            AlertName::BetaNearFrontier => by_rates(past(NEAR_SHARE), NEAR),
-            AlertName::BetaAboveFrontier => by_rates(past(1.0), ABOVE),
-            AlertName::MintingBehindBurn => {
-                let buffer = books.buffer();
-                let enough =
-                    MIN_DEFICIT.0.min(buffer).max((f64::from(buffer) * MIN_DEFICIT.1) as u32);
-                let short = books.deficit() >= enough;
-                if !short && !firing {
-                    return Hold;
-                }
-                // A pool that is full again needs no more proof than that the doubt has returned.
-                let band = if full && !self.blind { (BEHIND.0, BEHIND.0) } else { BEHIND };
-                by_rates(self.figures.chance_behind(), band).unless(!short, Raise, Hold)
-            }
-            AlertName::PoolRunningDry => {
-                let low = f64::from(books.live) <= DRY_SHARE * f64::from(books.buffer());
-                if books.live == 0 || !low && !firing {
-                    return Hold;
-                }
-                let negligible = if firing { DRY.1 } else { DRY.0 } / 2.0;
-                let chance = if full { Some(0.0) } else { self.figures.chance_dry(negligible) };
-                // Unseen burns may have taken the units that the forecast counts on.
-                Signal::of(chance, DRY).unless(self.blind, Clear, Hold)
-            }
-            AlertName::PoolEmpty if books.live == 0 => Signal::when(books.providers.count() > 0),
-            // While minting is behind, each new unit only puts off the next time.
-            AlertName::PoolEmpty
-                if firing && flapping && self.figures.chance_behind() > Some(BEHIND.1) =>
-            {
-                Hold.unless(full, Hold, Clear)
-            }
-            AlertName::PoolEmpty => {
-                Clear.unless(full && books.buffer() > MIN_DEFICIT.0, Clear, Over)
-            }
-            AlertName::SiteUncovered => match self.dark_since {
-                Some(since) => Signal::when(self.now - since >= settings.uncovered_after),
-                None => Clear.unless(full, Clear, Over),
-            },
-            AlertName::MassBurn => Signal::when(books.mass_burn.as_ref().is_some_and(|burst| {
-                let age = self.now - burst.time;
-                let restocked = burst.live_before.min(books.buffer());
-                age < MASS_BURN_SHOWN.0
-                    || books.live < if age < MASS_BURN_SHOWN.1 { restocked } else { restocked / 2 }
-            })),
-            AlertName::NoSustainableBeta => match self.frontier {
-                Some(Err(NoFrontier::DomainLayer)) => {
-                    Raise.unless(!self.retirements_surely_too_many(), Raise, Hold)
-                }
-                Some(solved) => Signal::when(solved.is_err()),
-                None => Clear,
-            },
-            AlertName::ProbesSilent => Signal::when(self.silent),
+            AlertName::BetaNearFrontier => self.beta_past(tuning::NEAR_SHARE, tuning::NEAR),
+            AlertName::BetaAboveFrontier => self.beta_past(1.0, tuning::ABOVE),
+            AlertName::MintingBehindBurn => self.minting_behind(firing),
+            AlertName::PoolRunningDry => self.running_dry(firing),
+            AlertName::PoolEmpty => self.pool_empty(firing && flapping),
+            AlertName::SiteUncovered => self.site_uncovered(),
+            AlertName::MassBurn => self.mass_burn(),
+            AlertName::NoSustainableBeta => self.no_sustainable_beta(),
+            AlertName::ProbesSilent => Signal::when(self.probes_stopped),
             AlertName::VantageFaulty => Signal::when(self.faulty_until.is_some()),
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.figures.stock().deficit() == 0
+    }
+
+    /// The signal for a `chance` that rests on estimated rates. A new pool needs a higher one.
+    fn by_rates(&self, chance: Option<f64>, band: Band) -> Signal {
+        let totals = self.figures.stock().totals;
+        let is_new = totals.burns + totals.retirements < tuning::NEW_POOL_LOSSES;
+        Signal::of(
+            chance,
+            if is_new { Band { raise: tuning::NEW_POOL_CHANCE, ..band } } else { band },
+        )
+    }
+
+    /// Whether β is past `share` of β*.
+    fn beta_past(&self, share: f64, band: Band) -> Signal {
+        let known = self.figures.beta.as_ref().zip(self.frontier.and_then(Result::ok));
+        self.by_rates(known.map(|(beta, frontier)| beta.chance_above(frontier * share)), band)
+    }
+
+    fn minting_behind(&self, firing: bool) -> Signal {
+        let stock = self.figures.stock();
+        let by_share = (f64::from(stock.buffer()) * tuning::SHORT_SHARE) as u32;
+        let is_short = stock.deficit() >= tuning::SHORT_UNITS.min(stock.buffer()).max(by_share);
+        if !is_short && !firing {
+            return Signal::Hold;
+        }
+        // Once the pool is full again, the alert resolves as soon as it would no longer be raised.
+        let mut band = tuning::BEHIND;
+        if self.is_full() && !self.blind {
+            band.clear = band.raise;
+        }
+        let signal = self.by_rates(self.figures.chance_behind(), band);
+        if signal == Signal::Raise && !is_short { Signal::Hold } else { signal }
+    }
+
+    fn running_dry(&self, firing: bool) -> Signal {
+        let stock = self.figures.stock();
+        let is_low = f64::from(stock.live) <= tuning::DRY_SHARE * f64::from(stock.buffer());
+        if stock.live == 0 || !is_low && !firing {
+            return Signal::Hold;
+        }
+        let deciding = if firing { tuning::DRY.clear } else { tuning::DRY.raise };
+        let chance =
+            if self.is_full() { Some(0.0) } else { self.figures.chance_dry(deciding / 2.0) };
+        let signal = Signal::of(chance, tuning::DRY);
+        // Unseen burns may have taken the units that the forecast counts on.
+        if signal == Signal::Clear && self.blind { Signal::Hold } else { signal }
+    }
+
+    fn pool_empty(&self, keeps_emptying: bool) -> Signal {
+        let stock = self.figures.stock();
+        if stock.live == 0 {
+            Signal::when(stock.has_started())
+        } else if keeps_emptying && self.figures.chance_behind() > Some(tuning::BEHIND.clear) {
+            // While minting is behind, a new unit only puts off the next time that it empties.
+            if self.is_full() { Signal::Clear } else { Signal::Hold }
+        } else if self.is_full() && stock.buffer() > tuning::SHORT_UNITS {
+            Signal::Over
+        } else {
+            Signal::Clear
+        }
+    }
+
+    fn site_uncovered(&self) -> Signal {
+        match self.dark_since {
+            Some(since) => Signal::when(self.now - since >= self.figures.settings.uncovered_after),
+            None if self.is_full() => Signal::Over,
+            None => Signal::Clear,
+        }
+    }
+
+    fn mass_burn(&self) -> Signal {
+        let Some(burst) = &self.figures.estimator.censor.mass_burn else { return Signal::Clear };
+        let (stock, age) = (self.figures.stock(), self.now - burst.time);
+        let before = burst.live_before.min(stock.buffer());
+        let restocked = if age < tuning::MASS_BURN_FULL_RESTOCK { before } else { before / 2 };
+        Signal::when(age < tuning::MASS_BURN_SHOWN || stock.live < restocked)
+    }
+
+    fn no_sustainable_beta(&self) -> Signal {
+        match self.frontier {
+            Some(Err(NoFrontier::DomainLayer)) if !self.retirements_surely_too_many() => {
+                Signal::Hold
+            }
+            Some(Err(_)) => Signal::Raise,
+            Some(Ok(_)) | None => Signal::Clear,
         }
     }
 
@@ -146,11 +160,11 @@ impl Situation<'_> {
 
     /// The times at which a rule's answer changes by the clock alone.
     pub fn deadlines(&self) -> impl Iterator<Item = Time> {
-        let burst = self.figures.books.mass_burn.as_ref().map(|burst| burst.time);
+        let burst = self.figures.estimator.censor.mass_burn.as_ref().map(|burst| burst.time);
         let deadlines = [
             self.dark_since.map(|since| since + self.figures.settings.uncovered_after),
-            burst.map(|time| time + MASS_BURN_SHOWN.0),
-            burst.map(|time| time + MASS_BURN_SHOWN.1),
+            burst.map(|time| time + tuning::MASS_BURN_SHOWN),
+            burst.map(|time| time + tuning::MASS_BURN_FULL_RESTOCK),
             self.faulty_until,
         ];
         deadlines.into_iter().flatten()

@@ -9,17 +9,10 @@ use crate::event::AddressState;
 use crate::model::MAX_ENDPOINTS;
 use crate::model::operation::Addresses;
 use crate::monitor::settings::AddressSettings;
+use crate::monitor::tuning::addresses as tuning;
 use crate::types::name::Endpoint;
 use crate::types::rate::Rate;
-use crate::types::time::{Span, Time};
-
-/// The weight that the past keeps at each event.
-const KEPT: f64 = 1.0 - 1.0 / 2000.0;
-const MIN_EVENTS: f64 = 10.0;
-/// A published rate is replaced when it has drifted by this share.
-const DRIFT: f64 = 0.04;
-/// An endpoint is gone after this long, once the others have each had this many events.
-const GONE_AFTER: (Span, u64) = (Span::hours(1), 30);
+use crate::types::time::Time;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Last {
@@ -65,13 +58,15 @@ impl AddressRates {
             (Some(true), true) | (None, _) => {}
         }
         self.blocked = self.blocked + u32::from(blocked) - u32::from(before == Some(true));
-        (self.blocks, self.rescues) = (self.blocks.scaled(KEPT), self.rescues.scaled(KEPT));
-        self.idle_rotations *= KEPT;
+        (self.blocks, self.rescues) =
+            (self.blocks.scaled(tuning::WEIGHT_KEPT), self.rescues.scaled(tuning::WEIGHT_KEPT));
+        self.idle_rotations *= tuning::WEIGHT_KEPT;
 
         let count = self.endpoints.len() as u64;
         if self.events.is_multiple_of(count) {
             self.endpoints.retain(|_, last| {
-                time - last.time < GONE_AFTER.0 || self.events - last.event < GONE_AFTER.1 * count
+                time - last.time < tuning::GONE_AFTER
+                    || self.events - last.event < tuning::GONE_AFTER_EVENTS * count
             });
             self.blocked = self.endpoints.values().filter(|last| last.blocked).count() as u32;
         }
@@ -84,20 +79,21 @@ impl AddressRates {
             exposure: self.rescues.exposure + self.blocks.exposure,
         };
         // Where addresses change only once they are blocked, clear time is no exposure to rotation.
-        let on_demand = self.idle_rotations * self.rescues.exposure * 3.0
+        let on_demand = self.idle_rotations * self.rescues.exposure * tuning::ON_DEMAND_TIMES
             < self.rescues.count * self.blocks.exposure;
         let rotations = if on_demand { self.rescues } else { all };
         let settle = |published: Option<Rate>, Evidence { count, exposure }: Evidence| {
             let rate = Rate::per_second(count / exposure);
-            let drifted = published.is_none_or(|published| (rate / published - 1.0).abs() > DRIFT);
-            if drifted && exposure > 0.0 && (count >= MIN_EVENTS || published.is_some()) {
+            let drifted = published
+                .is_none_or(|published| (rate / published - 1.0).abs() > tuning::DRIFT_SHARE);
+            if drifted && exposure > 0.0 && (count >= tuning::LEAST_EVENTS || published.is_some()) {
                 Some(rate)
             } else {
                 published
             }
         };
         let measured = AddressSettings {
-            endpoints: (all.count >= MIN_EVENTS).then_some(self.endpoints.len() as u32),
+            endpoints: (all.count >= tuning::LEAST_EVENTS).then_some(self.endpoints.len() as u32),
             rotation: settle(self.measured.rotation, rotations),
             discovery: settle(self.measured.discovery, self.blocks),
         };

@@ -4,12 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::tuning::stock as tuning;
 use crate::types::time::Span;
-
-/// The weight that the past keeps at each change of the pool.
-const KEPT: f64 = 1.0 - 1.0 / 300.0;
-/// The share of recent time that the pool must have spent at a level, or above it.
-const HELD: f64 = 0.03;
 
 /// The highest level that the pool has lately held for a while.
 ///
@@ -35,19 +31,20 @@ impl InferredBuffer {
         }
         let total: f64 = self.levels.values().sum();
         // One long stall must not pass for the pool's new size.
-        let longest = if live < self.level { 10.0 * total / self.stays } else { f64::MAX };
+        let longest =
+            if live < self.level { tuning::LONGEST_STAYS * total / self.stays } else { f64::MAX };
         let seconds = span.as_secs().min(longest);
-        let total = (total + seconds) * KEPT;
+        let total = (total + seconds) * tuning::LEVEL_WEIGHT_KEPT;
         *self.levels.entry(live).or_default() += seconds;
-        self.stays = (self.stays + 1.0) * KEPT;
+        self.stays = (self.stays + 1.0) * tuning::LEVEL_WEIGHT_KEPT;
         self.levels.retain(|_, seconds| {
-            *seconds *= KEPT;
+            *seconds *= tuning::LEVEL_WEIGHT_KEPT;
             *seconds > total * 1e-6
         });
         let mut above = 0.0;
         let held = self.levels.iter().rev().find(|(_, seconds)| {
             above += *seconds;
-            above >= HELD * total
+            above >= tuning::HELD_SHARE * total
         });
         self.level = held.map_or(live, |(&level, _)| level);
     }

@@ -10,17 +10,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::model::BurstSizes;
+use crate::monitor::tuning::bursts as tuning;
 use crate::types::name::ProviderName;
 use crate::types::time::{Span, Time};
 
-/// The weight that earlier clusters keep when another one closes.
-const KEPT: f64 = 1.0 - 1.0 / 400.0;
-/// A size is forgotten once its weight has faded to this.
-const FADED: f64 = 0.05;
-/// Standard errors by which clusters must outgrow chance before any burst is believed.
-const SIGNIFICANT: f64 = 3.0;
-/// The published sizes are replaced when their mean or dispersion has drifted by these shares.
-const DRIFT: (f64, f64) = (0.05, 0.15);
 /// Sizes up to this are kept apart. Larger ones share bins that are a quarter of their size wide.
 const EXACT_SIZES: u32 = 12;
 
@@ -113,15 +106,15 @@ impl Bursts {
     fn close(&mut self, cluster: &Cluster) {
         add(&mut self.bins, cluster);
         self.windows += if cluster.emptied { 0.0 } else { cluster.window.as_secs() };
-        self.windows *= KEPT;
-        self.exposure *= KEPT;
+        self.windows *= tuning::WEIGHT_KEPT;
+        self.exposure *= tuning::WEIGHT_KEPT;
         self.bins.retain(|_, bin| {
             *bin = Bin {
-                whole: bin.whole * KEPT,
-                cut_short: bin.cut_short * KEPT,
-                units: bin.units * KEPT,
+                whole: bin.whole * tuning::WEIGHT_KEPT,
+                cut_short: bin.cut_short * tuning::WEIGHT_KEPT,
+                units: bin.units * tuning::WEIGHT_KEPT,
             };
-            bin.whole + bin.cut_short > FADED
+            bin.whole + bin.cut_short > tuning::FADED_CLUSTERS
         });
     }
 
@@ -141,8 +134,8 @@ impl Bursts {
         let sizes = without_chance(&uncensored(&bins), clusters, self.chance()).unwrap_or_default();
         let drift =
             |figure: fn(&BurstSizes) -> f64| (figure(&sizes) / figure(&self.published) - 1.0).abs();
-        if drift(BurstSizes::mean) > DRIFT.0
-            || drift(BurstSizes::dispersion) > DRIFT.1
+        if drift(BurstSizes::mean) > tuning::MEAN_DRIFT_SHARE
+            || drift(BurstSizes::dispersion) > tuning::DISPERSION_DRIFT_SHARE
             || sizes.shares().len() == 1
         {
             self.published = sizes;
@@ -181,7 +174,7 @@ fn without_chance(clusters: &[(u32, f64)], count: f64, chance: f64) -> Option<Bu
     const LARGEST_BY_CHANCE: usize = 48;
     let mean: f64 = clusters.iter().map(|&(size, share)| f64::from(size) * share).sum();
     let error = (chance * (1.0 + chance) / count).sqrt();
-    if chance >= WORKABLE.end || mean - (1.0 + chance) <= SIGNIFICANT * error {
+    if chance >= WORKABLE.end || mean - (1.0 + chance) <= tuning::SIGNIFICANT_ERRORS * error {
         return None;
     }
     if chance < WORKABLE.start {
@@ -203,7 +196,7 @@ fn without_chance(clusters: &[(u32, f64)], count: f64, chance: f64) -> Option<Bu
             .iter()
             .filter_map(|&(smaller, share)| Some(share * extra.get((size - smaller) as usize)?))
             .sum();
-        if share - by_chance > 2.0 * (by_chance / count).sqrt() {
+        if share - by_chance > tuning::SIZE_ERRORS * (by_chance / count).sqrt() {
             let left = 1.0 - sizes.iter().map(|size| size.1).sum::<f64>();
             sizes.push((size, ((share - by_chance) / extra[0]).min(left.max(0.0))));
         }

@@ -9,18 +9,13 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::tuning::rates as tuning;
 use crate::types::rate::Rate;
 
 /// The grid of log-rates runs from one in six years to 190 a second.
 const CELLS: usize = 245;
 const STEP: f64 = 0.1;
 const LOWEST: f64 = -19.1;
-/// Most jumps are of about one e-fold: gamma-distributed, with this shape and mean.
-const USUAL_JUMP: (usize, f64) = (12, 1.0);
-/// This share have an exponential size with this mean, so that a collapse is believed in time.
-const WILD_JUMP: (f64, f64) = (0.1, 1.5);
-/// The log-normal spread of a declared rate.
-const DECLARED_SPREAD: f64 = 0.25;
 /// Cells with less of the posterior than this are left out of it.
 const NEGLIGIBLE: f64 = 1e-7;
 
@@ -36,6 +31,12 @@ fn log_rate(cell: usize) -> f64 {
 pub struct Jumps {
     pub up: f64,
     pub down: f64,
+}
+
+impl Jumps {
+    pub fn scaled(self, by: f64) -> Self {
+        Self { up: self.up * by, down: self.down * by }
+    }
 }
 
 /// Events, and the seconds in which they could have happened.
@@ -63,16 +64,17 @@ impl RateFilter {
     /// Expects about `rate`, but can be talked out of it.
     pub fn declared(rate: Rate) -> Self {
         let centre = rate.in_seconds().ln().clamp(LOWEST, log_rate(CELLS - 1));
-        let bell = |cell| (-0.5 * ((log_rate(cell) - centre) / DECLARED_SPREAD).powi(2)).exp();
+        let bell = |cell| {
+            (-0.5 * ((log_rate(cell) - centre) / tuning::DECLARED_SPREAD_E_FOLDS).powi(2)).exp()
+        };
         let mut filter = Self((0..CELLS).map(bell).collect());
-        filter.jump(Jumps { up: 0.02, down: 0.02 });
+        filter.jump(tuning::DECLARED_JUMPS);
         filter
     }
 
     pub fn observe(&mut self, evidence: Evidence, jumps: Jumps) {
         self.0 = self.weighed(evidence);
-        let events = evidence.count.min(10.0);
-        self.jump(Jumps { up: jumps.up * events, down: jumps.down * events });
+        self.jump(jumps.scaled(evidence.count.min(tuning::MOST_JUMP_EVENTS)));
     }
 
     /// The posterior, with `pending` evidence that has not been observed yet.
@@ -118,7 +120,7 @@ impl RateFilter {
 /// kernel is a running average, and a gamma kernel is a chain of those.
 #[derive(Default)]
 struct Spread {
-    usual: [f64; USUAL_JUMP.0],
+    usual: [f64; tuning::USUAL_JUMP_SHAPE],
     wild: f64,
 }
 
@@ -129,10 +131,11 @@ impl Spread {
             *held = *held * carried + entering * (1.0 - carried);
             *held
         };
-        let stage = USUAL_JUMP.1 / USUAL_JUMP.0 as f64;
+        let stage = tuning::USUAL_JUMP_E_FOLDS / tuning::USUAL_JUMP_SHAPE as f64;
         let usual =
             self.usual.iter_mut().fold(weight, |entering, held| average(held, entering, stage));
-        usual * (1.0 - WILD_JUMP.0) + average(&mut self.wild, weight, WILD_JUMP.1) * WILD_JUMP.0
+        usual * (1.0 - tuning::WILD_JUMP_SHARE)
+            + average(&mut self.wild, weight, tuning::WILD_JUMP_E_FOLDS) * tuning::WILD_JUMP_SHARE
     }
 }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::tuning::fit as tuning;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -29,24 +30,20 @@ pub struct Dispersion {
     forecast: Option<Rate>,
     expected: f64,
     seen: f64,
-    index: Running<40>,
+    index: Running<{ tuning::MEMORY_BINS }>,
 }
 
 impl Dispersion {
-    /// Burns to expect in a bin.
-    const BIN: f64 = 8.0;
-    const MIN_BINS: u32 = 10;
-
     /// Takes `count` burns at the end of `exposure` seconds. `rate` is the estimate before them.
     pub fn observe(&mut self, exposure: f64, count: f64, rate: Option<Rate>) {
         self.expected += self.forecast.map_or(0.0, |forecast| forecast.in_seconds() * exposure);
-        if self.expected >= Self::BIN || self.forecast.is_none() {
+        if self.expected >= tuning::BIN_BURNS || self.forecast.is_none() {
             if self.forecast.is_some() {
-                self.index.add((self.seen - Self::BIN).powi(2) / Self::BIN);
+                self.index.add((self.seen - tuning::BIN_BURNS).powi(2) / tuning::BIN_BURNS);
             }
             *self = Self {
                 forecast: rate,
-                expected: self.expected % Self::BIN,
+                expected: self.expected % tuning::BIN_BURNS,
                 seen: 0.0,
                 index: self.index,
             };
@@ -55,7 +52,7 @@ impl Dispersion {
     }
 
     pub fn index(&self) -> Option<f64> {
-        (self.index.count >= Self::MIN_BINS).then_some(self.index.mean)
+        (self.index.count >= tuning::LEAST_BINS).then_some(self.index.mean)
     }
 }
 
@@ -63,24 +60,20 @@ impl Dispersion {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Lifetimes {
     /// The share of burns that took a new unit while much older ones lived on.
-    singled_out: Running<30>,
+    singled_out: Running<{ tuning::MEMORY_LIFETIMES }>,
     /// The share that took a new unit from a drained pool.
-    drained: Running<30>,
-    age: Running<30>,
-    age_squared: Running<30>,
+    drained: Running<{ tuning::MEMORY_LIFETIMES }>,
+    age: Running<{ tuning::MEMORY_LIFETIMES }>,
+    age_squared: Running<{ tuning::MEMORY_LIFETIMES }>,
 }
 
 impl Lifetimes {
-    const NEW: Span = Span::hours(6);
-    const MIN_BURNS: u32 = 12;
-    const MOST: f64 = 0.8;
-
     /// A unit burned at `age`, among `live` of `buffer` units that were `mean_age` old.
     pub fn burn(&mut self, age: Span, mean_age: Span, live: u32, buffer: u32) {
-        let new = age <= Self::NEW;
-        self.singled_out.add(f64::from(new && age < mean_age * 0.25));
+        let new = age <= tuning::NEW_UNIT;
+        self.singled_out.add(f64::from(new && age < mean_age * tuning::SINGLED_OUT_AGE_SHARE));
         self.drained.add(f64::from(new && 2 * live <= buffer));
-        let age = age.min(Self::NEW).as_secs();
+        let age = age.min(tuning::NEW_UNIT).as_secs();
         self.age.add(age);
         self.age_squared.add(age * age);
     }
@@ -89,11 +82,12 @@ impl Lifetimes {
     /// that is merely fast gives lifetimes that vary as much as they last.
     pub fn tied_to_mint(&self, mint_interval: Option<Span>) -> Option<Span> {
         let lifetime = Span::from_secs(self.age.mean);
-        let regular = self.age_squared.mean < 1.25 * self.age.mean.powi(2);
-        let fleeting = mint_interval.is_some_and(|interval| lifetime < interval * 0.25);
-        let tied = self.singled_out.mean >= Self::MOST
-            || self.drained.mean >= Self::MOST && (regular || fleeting);
-        (tied && self.age.count >= Self::MIN_BURNS).then_some(lifetime)
+        let regular = self.age_squared.mean < tuning::REGULAR_MEAN_SQUARE * self.age.mean.powi(2);
+        let fleeting = mint_interval
+            .is_some_and(|interval| lifetime < interval * tuning::FLEETING_MINT_INTERVALS);
+        let tied = self.singled_out.mean >= tuning::TIED_SHARE
+            || self.drained.mean >= tuning::TIED_SHARE && (regular || fleeting);
+        (tied && self.age.count >= tuning::LEAST_LIFETIMES).then_some(lifetime)
     }
 }
 
@@ -116,7 +110,6 @@ pub struct Observed {
 
 impl Outages {
     const KEPT: usize = 128;
-    const WINDOW: Span = Span::days(30);
 
     /// The pool has `live` units from `time` on.
     pub fn level(&mut self, time: Time, live: u32) {
@@ -133,7 +126,8 @@ impl Outages {
     }
 
     pub fn observed(&self, now: Time, session: Span) -> Option<Observed> {
-        let start = self.since?.max(now - Self::WINDOW.max(session * 10.0));
+        let start =
+            self.since?.max(now - tuning::OBSERVED_WINDOW.max(session * tuning::OBSERVED_SESSIONS));
         let last_start = now - session;
         if last_start <= start {
             return None;

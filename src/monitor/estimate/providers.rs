@@ -4,14 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::tuning::stock as tuning;
 use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
-use crate::types::time::{Span, Time};
-
-/// The weight that the past keeps at each of a provider's burns and mints.
-const KEPT: f64 = 1.0 - 1.0 / 100.0;
-/// A provider that has had no unit for this long is no longer in use.
-const ABANDONED: Span = Span::days(30);
+use crate::types::time::Time;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Share {
@@ -53,11 +49,16 @@ pub struct Providers(BTreeMap<ProviderName, Share>);
 impl Providers {
     /// Moves one unit. True if that emptied the provider, or refilled one that was empty.
     pub fn record(&mut self, time: Time, provider: &ProviderName, change: Move) -> bool {
-        self.0.retain(|_, share| share.live > 0 || time - share.changed < ABANDONED);
+        self.0
+            .retain(|_, share| share.live > 0 || time - share.changed < tuning::PROVIDER_ABANDONED);
         let was_empty = self.0.get(provider).is_some_and(|share| share.live == 0);
         let share =
             self.0.entry(provider.clone()).or_insert(Share { changed: time, ..Share::default() });
-        let kept = if matches!(change, Move::Minted | Move::Burned) { KEPT } else { 1.0 };
+        let kept = if matches!(change, Move::Minted | Move::Burned) {
+            tuning::PROVIDER_WEIGHT_KEPT
+        } else {
+            1.0
+        };
         let (stocked, listed) = share.exposure(time);
         *share = Share {
             live: if matches!(change, Move::Minted | Move::Added) {

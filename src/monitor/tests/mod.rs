@@ -1,10 +1,10 @@
 //! The monitor on simulated time. Each test is named for the claim that it checks.
 
 mod alerts;
+mod detection;
 mod estimates;
 mod ledger;
 mod order;
-mod verdicts;
 
 use serde_json::{Value, json};
 

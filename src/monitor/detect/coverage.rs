@@ -5,40 +5,34 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::judge::Cadence;
-use super::settings::PoolSettings;
+use super::track::Cadence;
+use crate::monitor::settings::PoolSettings;
+use crate::monitor::tuning::probes as tuning;
 use crate::types::time::{Span, Time};
-
-/// Probes are silent after this many of their intervals.
-const SILENT_INTERVALS: f64 = 4.5;
-/// The intervals that it takes to find the burns of a gap.
-const CATCH_UP_INTERVALS: f64 = 6.0;
-/// The interval assumed until some unit has been probed twice.
-const FIRST_INTERVAL: Span = Span::hours(6);
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Coverage {
     cadence: Cadence,
-    /// When probes were last heard, or last had reason to stay away.
-    excused: Time,
-    silent: bool,
+    /// The last probe, or the last time that there was nothing to probe.
+    quiet_since: Time,
+    stopped: bool,
     trusted: Option<Time>,
     /// The start of the last gap, and when its burns should have been found.
     catching_up: Option<(Time, Time)>,
-    report_in_silence: Option<Time>,
+    report_in_gap: Option<Time>,
 }
 
 impl Coverage {
     fn interval(&self) -> Span {
-        self.cadence.interval.unwrap_or(FIRST_INTERVAL)
+        self.cadence.interval.unwrap_or(tuning::UNKNOWN_INTERVAL)
     }
 
     fn patience(&self, settings: &PoolSettings) -> Span {
-        (self.interval() * SILENT_INTERVALS).max(settings.silence_after)
+        (self.interval() * tuning::STOPPED_INTERVALS).max(settings.silence_after)
     }
 
     /// Takes a probe that came `gap` after the last of its unit and vantage. Gives the time at
-    /// which the pool needs a look, if that may have moved forward.
+    /// which the pool must be evaluated, if that may have moved forward.
     pub fn probed(
         &mut self,
         now: Time,
@@ -54,8 +48,8 @@ impl Coverage {
             return None;
         }
         gap.inspect(|&gap| self.cadence.learn(gap));
-        self.excused = now;
-        let mut resumed = std::mem::take(&mut self.silent);
+        self.quiet_since = now;
+        let mut resumed = std::mem::take(&mut self.stopped);
         if trusted
             && let Some(before) = self.trusted.replace(now)
             && now - before > self.patience(settings)
@@ -64,29 +58,31 @@ impl Coverage {
                 .catching_up
                 .filter(|&(_, until)| until > before)
                 .map_or(before, |(start, _)| start);
-            self.catching_up =
-                Some((start, now + self.interval() * CATCH_UP_INTERVALS + settings.confirm_after));
+            self.catching_up = Some((
+                start,
+                now + self.interval() * tuning::CATCH_UP_INTERVALS + settings.confirm_after,
+            ));
             resumed = true;
         }
         Some(if resumed { now } else { now + self.patience(settings) })
     }
 
     /// Takes a reported burn. Gives the time before it in which nobody was known to be looking:
-    /// the first report in a silence says nothing of that, but later ones show who keeps watch.
+    /// the first report in a gap says nothing of that, but later ones show who keeps watch.
     pub fn reported(&mut self, now: Time, settings: &PoolSettings) -> Span {
         let Some(trusted) = self.trusted.filter(|&trusted| now - trusted > self.patience(settings))
         else {
             return Span::ZERO;
         };
-        if self.report_in_silence.replace(now) > Some(trusted) { Span::ZERO } else { now - trusted }
+        if self.report_in_gap.replace(now) > Some(trusted) { Span::ZERO } else { now - trusted }
     }
 
     pub fn last_probe(&self) -> Option<Time> {
         self.cadence.last
     }
 
-    /// Whether probes have stopped. An empty pool has nothing to probe, and that is no silence.
-    pub fn check_silence(
+    /// Whether probes have stopped. An empty pool has nothing to probe, so it does not count.
+    pub fn check_stopped(
         &mut self,
         now: Time,
         live: u32,
@@ -94,24 +90,25 @@ impl Coverage {
         settings: &PoolSettings,
     ) -> bool {
         if live == 0 || was_live == 0 {
-            self.excused = now;
+            self.quiet_since = now;
         }
-        self.silent |= self.cadence.last.is_some() && now - self.excused >= self.patience(settings);
-        self.silent
+        self.stopped |=
+            self.cadence.last.is_some() && now - self.quiet_since >= self.patience(settings);
+        self.stopped
     }
 
-    /// When the answer of [`Self::check_silence`] or [`Self::is_blind`] can next change by itself.
+    /// When the answer of [`Self::check_stopped`] or [`Self::is_blind`] can next change by itself.
     pub fn next_change(&self, now: Time, live: u32, settings: &PoolSettings) -> Option<Time> {
-        let silence = (self.cadence.last.is_some() && !self.silent && live > 0)
-            .then(|| self.excused + self.patience(settings));
+        let stops = (self.cadence.last.is_some() && !self.stopped && live > 0)
+            .then(|| self.quiet_since + self.patience(settings));
         let caught_up = self.catching_up.map(|(_, until)| until).filter(|&until| until > now);
-        silence.into_iter().chain(caught_up).min()
+        stops.into_iter().chain(caught_up).min()
     }
 
     /// Every burn before this has been seen, or is about to be.
     pub fn known_until(&self, now: Time) -> Time {
         let Some(trusted) = self.trusted else { return now };
-        if let Some(report) = self.report_in_silence.filter(|&report| report > trusted) {
+        if let Some(report) = self.report_in_gap.filter(|&report| report > trusted) {
             return report;
         }
         match self.catching_up {

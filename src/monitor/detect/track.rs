@@ -2,19 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::ids::VantageId;
+use crate::monitor::tuning::probes as tuning;
 use crate::types::time::{Span, Time};
-
-/// The prior time between real changes of a unit. A probe's chance of meeting one is its interval
-/// over this, so the more often a vantage probes, the more failures it takes to convince.
-const PRIOR_LIFETIME: Span = Span::days(10);
-/// The log-odds that a verdict needs on top of that prior: 100 to 1.
-const CERTAINTY: f64 = 4.6;
-/// However rare probes are, one failure is never enough.
-pub const LEAST_THRESHOLD: f64 = 7.6;
-/// No run of results counts for more than this, so a real change soon outweighs it.
-const MAX_SCORE: f64 = 26.0;
-/// A result speaks for the present for this many intervals.
-const FRESH_INTERVALS: f64 = 3.5;
 
 /// How often results come.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -30,26 +20,30 @@ impl Cadence {
         (gap > Span::ZERO).then(|| self.learn(gap)).map(|()| gap)
     }
 
-    /// A long gap is a silence, and moves the interval only a little.
+    /// A long gap means that probes stopped for a while, so it moves the interval only a little.
     pub fn learn(&mut self, gap: Span) {
-        let blend = |interval: Span| (interval * 7.0 + gap.min(interval * 5.0)) * 0.125;
+        let blend = |interval: Span| {
+            let gap = gap.min(interval * tuning::LONGEST_GAP_INTERVALS);
+            (interval * (tuning::INTERVAL_MEMORY_GAPS - 1.0) + gap)
+                * tuning::INTERVAL_MEMORY_GAPS.recip()
+        };
         self.interval = Some(self.interval.map_or(gap, blend).max(Span::millis(10)));
     }
 }
 
 /// Evidence for a change: a CUSUM of log-likelihood ratios, and when it left zero.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Run {
+pub struct Streak {
     pub score: f64,
     pub began: Option<Time>,
     /// The last result to the contrary before it began.
     pub after: Option<Time>,
 }
 
-impl Run {
+impl Streak {
     fn support(&mut self, time: Time, weight: f64) {
         self.began.get_or_insert(time);
-        self.score = (self.score + weight).min(MAX_SCORE);
+        self.score = (self.score + weight).min(tuning::MOST_LOG_ODDS);
     }
 
     fn contradict(&mut self, time: Time, weight: f64) {
@@ -60,68 +54,68 @@ impl Run {
         }
     }
 
-    pub fn void(&mut self) {
+    pub fn discard(&mut self) {
         (self.score, self.began) = (0.0, None);
     }
 }
 
 /// How far a name that should work is in doubt: a canary, or a unit as the control sees it.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Witness {
+pub struct Doubt {
     /// One more for each failure, and halved by each success.
-    pub doubt: u8,
+    pub level: u8,
     pub last_ok: Option<Time>,
 }
 
-impl Witness {
+impl Doubt {
     pub fn record(&mut self, time: Time, ok: bool) {
         if ok {
-            (self.doubt, self.last_ok) = (self.doubt / 2, Some(time));
+            self.level /= 2;
+            self.last_ok = Some(time);
         } else {
-            self.doubt = (self.doubt + 1).min(6);
+            self.level = (self.level + 1).min(tuning::MOST_DOUBT_FAILURES);
         }
     }
 
     /// Whether it has been seen to work since `time`, and still does.
-    pub fn vouches_since(&self, time: Time) -> bool {
-        self.doubt == 0 && self.last_ok > Some(time)
+    pub fn has_worked_since(&self, time: Time) -> bool {
+        self.level == 0 && self.last_ok > Some(time)
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Track {
-    /// The vantage's index.
-    pub vantage: u32,
+    pub vantage: VantageId,
     pub cadence: Cadence,
     /// The last result that could be trusted.
     pub trusted: Option<Time>,
     /// The last trusted results, newest in the lowest bit, under a leading one.
     results: u16,
-    pub failing: Run,
+    pub failing: Streak,
     /// The part of `failing` that was gathered while the control reached the unit.
     pub blocked: f64,
-    pub reaching: Run,
-    pub witness: Witness,
+    pub reaching: Streak,
+    pub doubt: Doubt,
 }
 
 impl Track {
-    pub fn new(vantage: u32) -> Self {
+    pub fn new(vantage: VantageId) -> Self {
         Self {
             vantage,
             cadence: Cadence::default(),
             trusted: None,
             results: 1,
-            failing: Run::default(),
+            failing: Streak::default(),
             blocked: 0.0,
-            reaching: Run::default(),
-            witness: Witness::default(),
+            reaching: Streak::default(),
+            doubt: Doubt::default(),
         }
     }
 
     pub fn record(&mut self, time: Time, ok: bool, weight: f64, origin_in_doubt: bool) {
         self.trusted = Some(time);
         self.results = self.results & 0x8000 | self.results << 1 | u16::from(ok);
-        self.witness.record(time, ok);
+        self.doubt.record(time, ok);
         if ok {
             self.failing.contradict(time, weight);
             self.reaching.support(time, weight);
@@ -129,8 +123,8 @@ impl Track {
         } else {
             self.failing.support(time, weight);
             self.reaching.contradict(time, weight);
-            self.blocked =
-                (self.blocked + if origin_in_doubt { 0.0 } else { weight }).min(MAX_SCORE);
+            self.blocked = (self.blocked + if origin_in_doubt { 0.0 } else { weight })
+                .min(tuning::MOST_LOG_ODDS);
         }
     }
 
@@ -146,17 +140,18 @@ impl Track {
             .then_some(self.results & 0b010 == 0)
     }
 
-    pub fn void_failures(&mut self) {
-        self.failing.void();
+    pub fn discard_failures(&mut self) {
+        self.failing.discard();
         self.blocked = 0.0;
     }
 }
 
 pub fn is_fresh(last: Option<Time>, interval: Span, now: Time) -> bool {
-    last.is_some_and(|last| now - last <= interval * FRESH_INTERVALS)
+    last.is_some_and(|last| now - last <= interval * tuning::FRESH_INTERVALS)
 }
 
 /// The evidence that it takes to believe in a change, for probes at this interval.
 pub fn threshold(interval: Span) -> f64 {
-    (CERTAINTY + (PRIOR_LIFETIME / interval.max(Span::seconds(1))).ln()).max(LEAST_THRESHOLD)
+    (tuning::CERTAINTY_LOG_ODDS + (tuning::PRIOR_LIFETIME / interval.max(Span::seconds(1))).ln())
+        .max(tuning::LEAST_LOG_ODDS)
 }

@@ -1,14 +1,16 @@
 //! The register of units. It remembers every live one, and a bounded number of the dead.
 
+use std::ops::Index;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::judge::Track;
-use super::settings::{Blockable, Settings};
 use crate::event::{Burn, Cause, Fact};
+use crate::monitor::detect::Track;
+use crate::monitor::ids::{PoolId, RegionId, UnitId};
+use crate::monitor::settings::{Blockable, Settings};
 use crate::types::name::{ProviderName, Region, Site, Unit};
 use crate::types::time::Time;
 
@@ -21,7 +23,7 @@ const SWEEP_EVERY: usize = 2048;
 
 /// A unit's state in one region.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Standing {
+pub struct RegionalState {
     /// When it last changed, or the unit went into service.
     pub since: Time,
     pub burned: Option<Cause>,
@@ -32,7 +34,7 @@ pub struct Standing {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {
-    pub pool: usize,
+    pub pool: PoolId,
     pub provider: ProviderName,
     pub site: Option<Site>,
     pub minted: bool,
@@ -43,19 +45,19 @@ pub struct Record {
     /// The hosts in service under it, in a pool that counts registrable domains.
     pub hosts: Vec<Unit>,
     /// One for each of the pool's regions.
-    pub standings: Vec<Standing>,
+    pub regions: Vec<RegionalState>,
     pub tracks: Vec<Track>,
 }
 
 impl Record {
-    pub fn is_live(&self, watch: usize) -> bool {
-        self.retired.is_none() && self.standings[watch].burned.is_none()
+    pub fn is_live(&self, region: RegionId) -> bool {
+        self.retired.is_none() && self.regions[region].burned.is_none()
     }
 
     /// When it stopped being live in the last of its regions.
     pub fn dead_since(&self) -> Option<Time> {
-        let burned = self.standings.iter().try_fold(Time::EPOCH, |last, standing| {
-            standing.burned.map(|_| last.max(standing.since))
+        let burned = self.regions.iter().try_fold(Time::EPOCH, |last, regional| {
+            regional.burned.map(|_| last.max(regional.since))
         });
         burned.or(self.retired)
     }
@@ -89,26 +91,39 @@ impl Loss {
     }
 }
 
+impl Index<UnitId> for Units {
+    type Output = Record;
+
+    fn index(&self, unit: UnitId) -> &Record {
+        &self.records[unit.index()]
+    }
+}
+
 impl Units {
-    /// The index of the unit that `host` is, or belongs to.
-    pub fn find(&self, host: &Unit, settings: &Settings) -> Option<usize> {
-        self.records.get_index_of(host).or_else(|| {
+    /// The unit that `host` is, or belongs to.
+    pub fn find(&self, host: &Unit, settings: &Settings) -> Option<UnitId> {
+        let index = self.records.get_index_of(host).or_else(|| {
             settings.pools.iter().find(|pool| pool.unit == Blockable::RegistrableDomain)?;
             let (index, _, record) = self.records.get_full(&host.registrable())?;
             (settings.pool(record.pool).unit == Blockable::RegistrableDomain).then_some(index)
-        })
+        });
+        index.map(UnitId::new)
     }
 
-    pub fn name(&self, index: usize) -> Option<&Unit> {
-        self.records.get_index(index).map(|(name, _)| name)
+    pub fn ids(&self) -> impl Iterator<Item = UnitId> + use<> {
+        (0..self.records.len()).map(UnitId::new)
     }
 
-    pub fn edit(&mut self, index: usize) -> &mut Record {
-        Arc::make_mut(&mut self.records[index])
+    pub fn name(&self, unit: UnitId) -> Option<&Unit> {
+        self.records.get_index(unit.index()).map(|(name, _)| name)
     }
 
-    pub fn add(&mut self, name: Unit, record: Record) -> usize {
-        self.records.insert_full(name, Arc::new(record)).0
+    pub fn edit(&mut self, unit: UnitId) -> &mut Record {
+        Arc::make_mut(&mut self.records[unit.index()])
+    }
+
+    pub fn add(&mut self, name: Unit, record: Record) -> UnitId {
+        UnitId::new(self.records.insert_full(name, Arc::new(record)).0)
     }
 
     pub fn remember_orphan(&mut self, name: &Unit, loss: Loss) {
@@ -121,7 +136,8 @@ impl Units {
         }
     }
 
-    /// Forgets the dead that have been out of the news for longest. Indexes do not survive this.
+    /// Now and then, forgets the dead units that were last heard of longest ago. No [`UnitId`]
+    /// survives this.
     pub fn sweep(&mut self, facts: usize) {
         self.facts += facts;
         if self.facts < SWEEP_EVERY {

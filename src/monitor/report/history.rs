@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Estimate;
+use super::{Estimate, Status};
+use crate::monitor::Monitor;
+use crate::monitor::settings::Settings;
 use crate::types::time::Time;
 
 const MAX_POINTS: usize = 480;
@@ -25,16 +27,23 @@ pub struct Point {
 pub struct History(Arc<Vec<Point>>);
 
 impl History {
-    pub fn points(&self) -> &[Point] {
-        &self.0
-    }
-
     pub fn push(&mut self, point: Point) {
         let points = Arc::make_mut(&mut self.0);
         if points.len() >= MAX_POINTS {
             thin(points, point.time);
         }
         points.push(point);
+    }
+}
+
+impl Monitor {
+    /// The history behind `status`, ending in it.
+    pub fn history(&self, status: &Status, settings: &Settings) -> Vec<Point> {
+        let Some((pool, region)) = self.locate(status, settings) else { return Vec::new() };
+        let History(points) = &self.pools[pool].regions[region].history;
+        let past = points.iter().filter(|point| point.time < status.time);
+        let Status { time, live, buffer, beta, beta_star, .. } = *status;
+        past.copied().chain([Point { time, live, buffer, beta, beta_star }]).collect()
     }
 }
 

@@ -1,22 +1,31 @@
 //! The estimates of one pool and region at one time, set against the model.
 
-use super::estimate::{Books, Posterior, Rates};
 use super::frontiers::{Frontiers, Solved};
-use super::settings::{BurnModel, PoolSettings};
+use super::{Estimator, Posterior, Rates, Stock};
 use crate::model::operation::{Addresses, Operation};
 use crate::model::{Burns, MAX_PROVIDERS, NoFrontier};
+use crate::monitor::settings::{BurnModel, PoolSettings};
 use crate::types::rate::Rate;
-use crate::types::time::Span;
+use crate::types::time::{Span, Time};
 
 /// The retirement rate is rounded to steps of this many e-folds, so that β* can be remembered.
 const RETIREMENT_STEP: f64 = 0.05;
 /// A larger buffer is solved as this one. That errs on the safe side, by next to nothing.
 const LARGEST_SOLVED: u32 = 10_000;
-/// Gauss–Hermite quadrature on three points, as quantiles with their weights.
-const QUADRATURE: [(f64, f64); 3] = [(0.0416, 1.0 / 6.0), (0.5, 2.0 / 3.0), (0.9584, 1.0 / 6.0)];
+/// Gauss–Hermite quadrature on three points.
+const QUADRATURE: [Node; 3] = [
+    Node { quantile: 0.0416, weight: 1.0 / 6.0 },
+    Node { quantile: 0.5, weight: 2.0 / 3.0 },
+    Node { quantile: 0.9584, weight: 1.0 / 6.0 },
+];
+
+struct Node {
+    quantile: f64,
+    weight: f64,
+}
 
 pub struct Figures<'a> {
-    pub books: &'a Books,
+    pub estimator: &'a Estimator,
     pub settings: &'a PoolSettings,
     pub rates: Rates,
     pub beta: Option<Posterior>,
@@ -24,24 +33,27 @@ pub struct Figures<'a> {
 }
 
 impl<'a> Figures<'a> {
+    /// The figures at `now`, when every burn before `known_until` has been seen.
     pub fn new(
-        books: &'a Books,
+        estimator: &'a Estimator,
         settings: &'a PoolSettings,
-        rates: Rates,
         addresses: Option<Addresses>,
+        now: Time,
+        known_until: Time,
     ) -> Self {
+        let (stock, rates) = (&estimator.stock, estimator.rates(now, known_until));
         let beta = rates
             .burn
             .as_ref()
             .filter(|_| rates.no_capacity.is_none())
             .map(|burn| burn.over(&rates.mint));
-        let buffer = books.buffer().clamp(1, LARGEST_SOLVED);
+        let buffer = stock.buffer().clamp(1, LARGEST_SOLVED);
         let burns = match settings.model {
-            BurnModel::Constant => Burns::Constant(books.bursts.sizes().clone()),
+            BurnModel::Constant => Burns::Constant(estimator.censor.bursts.sizes().clone()),
             BurnModel::PerUnit => Burns::PerUnit,
             // Its rates are those of a provider emptying and refilling, so one unit stands for all.
             BurnModel::Providers => {
-                Burns::equal_providers(books.providers.count().clamp(1, MAX_PROVIDERS), 1)
+                Burns::equal_providers(stock.providers.count().clamp(1, MAX_PROVIDERS), 1)
                     .unwrap_or_default()
             }
         };
@@ -57,7 +69,11 @@ impl<'a> Figures<'a> {
             retirements,
             addresses,
         };
-        Self { books, settings, rates, beta, operation }
+        Self { estimator, settings, rates, beta, operation }
+    }
+
+    pub fn stock(&self) -> &'a Stock {
+        &self.estimator.stock
     }
 
     pub fn burn(&self) -> Option<Rate> {
@@ -88,11 +104,12 @@ impl<'a> Figures<'a> {
         let burn = self.burn().unwrap_or(Rate::ZERO);
         let burning_now = match self.settings.model {
             BurnModel::PerUnit => {
-                burn * (f64::from(self.books.live.max(1)) / f64::from(self.books.buffer().max(1)))
+                burn * (f64::from(self.stock().live.max(1))
+                    / f64::from(self.stock().buffer().max(1)))
             }
             BurnModel::Providers => {
-                let all = self.books.providers.count();
-                let stocked = self.books.providers.stocked();
+                let all = self.stock().providers.count();
+                let stocked = self.stock().providers.stocked();
                 burn * (f64::from(stocked.max(1)) / f64::from((all - stocked).max(1)))
             }
             BurnModel::Constant => burn,
@@ -114,11 +131,11 @@ impl<'a> Figures<'a> {
     /// uncertainty of both rates. One that is surely below `negligible` is given as 0.
     pub fn chance_dry(&self, negligible: f64) -> Option<f64> {
         let stock = match self.settings.model {
-            BurnModel::Providers => self.books.providers.stocked(),
-            _ => self.books.live,
+            BurnModel::Providers => self.stock().providers.stocked(),
+            BurnModel::Constant | BurnModel::PerUnit => self.stock().live,
         };
         if stock == 0 {
-            return self.books.time.map(|_| 1.0);
+            return self.stock().time.map(|_| 1.0);
         }
         let (most, horizon) = (self.losses(0.99)?, self.settings.horizon);
         // A minter that has been seen to fail has no estimate, but it does have a bound.
@@ -139,14 +156,16 @@ impl<'a> Figures<'a> {
                 negligible,
             )
         };
-        if chance(QUADRATURE[2].0, QUADRATURE[0].0) < negligible {
+        if chance(QUADRATURE[2].quantile, QUADRATURE[0].quantile) < negligible {
             return Some(0.0);
         }
         let corners =
             QUADRATURE.iter().flat_map(|burn| QUADRATURE.iter().map(move |mint| (burn, mint)));
         Some(
             corners
-                .map(|(burn, mint)| burn.1 * mint.1 * chance(burn.0, mint.0))
+                .map(|(burn, mint)| {
+                    burn.weight * mint.weight * chance(burn.quantile, mint.quantile)
+                })
                 .sum::<f64>()
                 .min(1.0),
         )
@@ -154,6 +173,6 @@ impl<'a> Figures<'a> {
 
     /// The usual lifetime of a unit, if units burn soon after their mint whatever its rate.
     pub fn lifetime_tied_to_mint(&self) -> Option<Span> {
-        self.books.lifetimes.tied_to_mint(self.mint().map(Rate::interval))
+        self.estimator.censor.lifetimes.tied_to_mint(self.mint().map(Rate::interval))
     }
 }

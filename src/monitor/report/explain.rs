@@ -3,18 +3,15 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::Monitor;
-use super::judge::{Case, Track};
-use super::settings::Settings;
-use super::units::Record;
 use crate::event::Cause;
+use crate::monitor::Monitor;
+use crate::monitor::detect::{Track, UnitEvidence};
+use crate::monitor::ids::RegionId;
+use crate::monitor::register::Record;
+use crate::monitor::settings::Settings;
+use crate::monitor::tuning::stock as tuning;
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit, VantageName};
-use crate::types::time::{Span, Time};
-
-/// A burned or retired unit is still probed for this long: its block may lift, and it may turn
-/// out to have been blocked before it was retired.
-const PROBED_AFTER_BURN: Span = Span::days(7);
-const PROBED_AFTER_RETIREMENT: Span = Span::days(1);
+use crate::types::time::Time;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -45,12 +42,13 @@ pub struct UnitReport {
     pub retired_at: Option<Time>,
     /// False for a reserve that no prober is told of.
     pub probe: bool,
-    pub evidence: Vec<Testimony>,
+    pub evidence: Vec<VantageResults>,
 }
 
 /// What one vantage has seen of a unit.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-pub struct Testimony {
+#[schema(as = Testimony)]
+pub struct VantageResults {
     pub vantage: VantageName,
     pub region: Option<Region>,
     pub last_probe: Option<Time>,
@@ -87,11 +85,12 @@ impl Monitor {
     ) -> impl Iterator<Item = UnitReport> + use<'a> {
         let range = match host.map(|host| self.units.find(host, settings)) {
             None => 0..self.units.records.len(),
-            Some(found) => found.map_or(0..0, |index| index..index + 1),
+            Some(found) => found.map_or(0..0, |unit| unit.index()..unit.index() + 1),
         };
         self.units.records[range].iter().flat_map(move |(unit, record)| {
-            (0..record.standings.len())
-                .filter_map(move |watch| self.report(unit, record, watch, now, settings))
+            (0..record.regions.len())
+                .map(RegionId::new)
+                .filter_map(move |region| self.report(unit, record, region, now, settings))
         })
     }
 
@@ -99,21 +98,27 @@ impl Monitor {
         &self,
         unit: &Unit,
         record: &Record,
-        watch: usize,
+        region: RegionId,
         now: Time,
         settings: &Settings,
     ) -> Option<UnitReport> {
         let settings = settings.pool(record.pool);
-        let (region, standing) = (&settings.regions[watch], record.standings[watch]);
-        let case = Case { tracks: &record.tracks, vantages: &self.vantages, settings, region, now };
-        let evidence: Vec<_> =
-            record.tracks.iter().filter_map(|track| self.testimony(track, &case)).collect();
-        let failing = |control: bool| {
-            let mut witnesses =
-                evidence.iter().filter(|seen| (seen.region == Some(Region::CONTROL)) == control);
-            witnesses.any(|seen| seen.results.last() == Some(&false))
+        let (regional, region) = (record.regions[region], &settings.regions[region]);
+        let probes = UnitEvidence {
+            tracks: &record.tracks,
+            vantages: &self.vantages,
+            settings,
+            region,
+            now,
         };
-        let (state, reason) = match (standing.burned, record.retired) {
+        let evidence: Vec<_> =
+            record.tracks.iter().filter_map(|track| self.results_from(track, &probes)).collect();
+        let failing = |control: bool| {
+            let mut vantages =
+                evidence.iter().filter(|seen| (seen.region == Some(Region::CONTROL)) == control);
+            vantages.any(|seen| seen.results.last() == Some(&false))
+        };
+        let (state, reason) = match (regional.burned, record.retired) {
             (Some(Cause::Reported), _) => (UnitState::Burned, "It was reported as blocked."),
             (Some(Cause::Blocked), _) => (
                 UnitState::Burned,
@@ -125,7 +130,7 @@ impl Monitor {
                 "It failed from the control too, for longer than an outage lasts.",
             ),
             (None, Some(_)) => (UnitState::Retired, "It was taken out of service."),
-            _ if standing.degraded => (
+            _ if regional.degraded => (
                 UnitState::Degraded,
                 "It is blocked on some networks of the region, but not on most.",
             ),
@@ -144,11 +149,11 @@ impl Monitor {
         };
         Some(UnitReport {
             unit: unit.clone(),
-            pool: self.pools.get_index(record.pool)?.0.clone(),
+            pool: self.pools.get_index(record.pool.index())?.0.clone(),
             region: region.clone(),
             state,
-            since: record.retired.filter(|_| state == UnitState::Retired).unwrap_or(standing.since),
-            cause: standing.burned,
+            since: record.retired.filter(|_| state == UnitState::Retired).unwrap_or(regional.since),
+            cause: regional.burned,
             reason: reason.to_owned(),
             provider: Some(record.provider.clone())
                 .filter(|provider| *provider != ProviderName::UNKNOWN),
@@ -161,11 +166,11 @@ impl Monitor {
         })
     }
 
-    fn testimony(&self, track: &Track, case: &Case<'_>) -> Option<Testimony> {
-        let (key, vantage) = self.vantages.get_index(track.vantage as usize)?;
+    fn results_from(&self, track: &Track, probes: &UnitEvidence<'_>) -> Option<VantageResults> {
+        let (key, vantage) = self.vantages.get_index(track.vantage.index())?;
         let mut results: Vec<bool> = track.results().collect();
         results.reverse();
-        (vantage.control || case.in_region(track)).then(|| Testimony {
+        (vantage.control || probes.in_region(track)).then(|| VantageResults {
             vantage: key.name.clone(),
             region: key.region.clone(),
             last_probe: track.cadence.last,
@@ -194,14 +199,16 @@ impl Monitor {
     /// The hosts worth probing. Reserves are never among them.
     pub fn targets(&self, now: Time) -> Vec<Target> {
         let wanted = |record: &Record| match record.retired {
-            Some(retired) => now - retired < PROBED_AFTER_RETIREMENT,
-            None => record.dead_since().is_none_or(|burned| now - burned < PROBED_AFTER_BURN),
+            Some(retired) => now - retired < tuning::PROBED_AFTER_RETIREMENT,
+            None => {
+                record.dead_since().is_none_or(|burned| now - burned < tuning::PROBED_AFTER_BURN)
+            }
         };
         let mut targets = Vec::new();
         for (unit, record) in
             self.units.records.iter().filter(|(_, record)| record.probe && wanted(record))
         {
-            let Some((pool, _)) = self.pools.get_index(record.pool) else { continue };
+            let Some((pool, _)) = self.pools.get_index(record.pool.index()) else { continue };
             let host = record.hosts.first().unwrap_or(unit).clone();
             targets.push(Target { host, pool: pool.clone() });
         }

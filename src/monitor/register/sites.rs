@@ -5,11 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::monitor::tuning::stock as tuning;
 use crate::types::name::Site;
-use crate::types::time::{Span, Time};
-
-/// A site that has been dark for this long is no longer served.
-const GIVEN_UP: Span = Span::days(30);
+use crate::types::time::Time;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Sites {
@@ -48,7 +46,7 @@ impl Sites {
     /// Drops the dark sites that the operator has given up: those long dark, and those for which
     /// a `buffer` event leaves no room.
     pub fn prune(&mut self, now: Time) {
-        self.dark.retain(|_, since| now - *since < GIVEN_UP);
+        self.dark.retain(|_, since| now - *since < tuning::SITE_GIVEN_UP);
         let room = self.expected.filter(|_| std::mem::take(&mut self.relisted));
         while room.is_some_and(|room| self.total() > room)
             && let Some(longest) =
@@ -72,6 +70,6 @@ impl Sites {
     }
 
     pub fn next_pruning(&self) -> Option<Time> {
-        self.dark_since().map(|since| since + GIVEN_UP)
+        self.dark_since().map(|since| since + tuning::SITE_GIVEN_UP)
     }
 }

@@ -1,0 +1,135 @@
+//! What a pool holds, and what it aims to hold.
+
+use serde::{Deserialize, Serialize};
+
+use super::buffer::InferredBuffer;
+use super::providers::{Move, Providers};
+use crate::monitor::register::Entry;
+use crate::monitor::settings::{BurnModel, PoolSettings};
+use crate::types::time::{Span, Time};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Stock {
+    pub model: BurnModel,
+    /// The time of the last entry.
+    pub time: Option<Time>,
+    pub live: u32,
+    /// The sum of the live units' ages.
+    ages: Span,
+    declared_buffer: Option<u32>,
+    inferred_buffer: InferredBuffer,
+    pub providers: Providers,
+    pub totals: Totals,
+}
+
+/// Counts since the pool began.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Totals {
+    pub mints: u64,
+    pub burns: u64,
+    pub retirements: u64,
+    pub recoveries: u64,
+}
+
+/// The stock at one instant, in brief.
+#[derive(Debug, Clone, Copy)]
+pub struct Level {
+    pub live: u32,
+    pub buffer: u32,
+    pub mean_age: Span,
+}
+
+impl Stock {
+    pub fn new(settings: &PoolSettings) -> Self {
+        Self {
+            model: settings.model,
+            time: None,
+            live: 0,
+            ages: Span::ZERO,
+            declared_buffer: settings.buffer,
+            inferred_buffer: InferredBuffer::default(),
+            providers: Providers::default(),
+            totals: Totals::default(),
+        }
+    }
+
+    pub fn buffer(&self) -> u32 {
+        self.declared_buffer.unwrap_or(self.inferred_buffer.get().max(self.live))
+    }
+
+    pub fn buffer_is_inferred(&self) -> bool {
+        self.declared_buffer.is_none()
+    }
+
+    /// How many units the pool is short.
+    pub fn deficit(&self) -> u32 {
+        self.buffer().saturating_sub(self.live)
+    }
+
+    /// Before its first unit a pool is being set up: it is not empty, and waits for no mint.
+    pub fn has_started(&self) -> bool {
+        self.providers.count() > 0
+    }
+
+    pub fn level(&self) -> Level {
+        let mean_age = Span::from_secs(self.ages.as_secs() / f64::from(self.live.max(1)));
+        Level { live: self.live, buffer: self.buffer(), mean_age }
+    }
+
+    /// The share of passing time that counts as exposure to burns.
+    pub fn exposure_to_burns(&self) -> f64 {
+        match self.model {
+            BurnModel::Constant => f64::from(self.live > 0),
+            BurnModel::PerUnit => f64::from(self.live) / f64::from(self.buffer().max(1)),
+            BurnModel::Providers => self.share_of_providers(self.providers.stocked()),
+        }
+    }
+
+    /// The share of passing time that counts as exposure to mints.
+    pub fn exposure_to_mints(&self) -> f64 {
+        match self.model {
+            BurnModel::Constant | BurnModel::PerUnit => {
+                f64::from(self.deficit() > 0 && self.has_started())
+            }
+            BurnModel::Providers => {
+                self.share_of_providers(self.providers.count() - self.providers.stocked())
+            }
+        }
+    }
+
+    fn share_of_providers(&self, some: u32) -> f64 {
+        f64::from(some) / f64::from(self.providers.count().max(1))
+    }
+
+    pub(super) fn declare_buffer(&mut self, size: u32) {
+        self.declared_buffer = Some(size);
+    }
+
+    pub(super) fn advance(&mut self, time: Time) {
+        let span = time - self.time.replace(time).unwrap_or(time);
+        self.ages += Span::millis((span / Span::TICK * f64::from(self.live)) as i64);
+        if self.buffer_is_inferred() {
+            self.inferred_buffer.stay(self.live, span);
+        }
+    }
+
+    /// Moves the units of `entries`, and counts the providers that this empties or refills.
+    pub(super) fn shift(&mut self, entries: &[Entry], change: Move) -> u32 {
+        match change {
+            Move::Minted => self.totals.mints += entries.len() as u64,
+            Move::Burned => self.totals.burns += entries.len() as u64,
+            Move::Removed => self.totals.retirements += entries.len() as u64,
+            Move::Added => {}
+        }
+        let mut flipped = 0;
+        for entry in entries {
+            let age = entry.time - entry.born;
+            (self.live, self.ages) = match change {
+                Move::Minted | Move::Added => (self.live + 1, self.ages + age),
+                Move::Burned | Move::Removed => (self.live.saturating_sub(1), self.ages - age),
+            };
+            flipped += u32::from(self.providers.record(entry.time, &entry.provider, change));
+        }
+        flipped
+    }
+}

@@ -1,0 +1,11 @@
+//! What is in service: the units and sites, and the ledger of their changes.
+
+mod facts;
+mod ledger;
+mod sites;
+mod units;
+
+pub use self::facts::Dating;
+pub use self::ledger::{Change, Entry, Ledger};
+pub use self::sites::Sites;
+pub use self::units::{Record, Units};

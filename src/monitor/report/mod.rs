@@ -1,0 +1,13 @@
+//! What the monitor tells people: statuses, history, and the evidence on each unit.
+
+mod describe;
+mod explain;
+mod history;
+mod notes;
+mod question;
+mod status;
+mod verdict;
+
+pub use self::explain::{Target, UnitReport, UnitState, VantageReport};
+pub use self::history::{History, Point};
+pub use self::status::{Estimate, Level, Status};

@@ -1,0 +1,152 @@
+//! The status of a pool in a region. Its field names are a contract.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::monitor::estimate::{MassBurn, Posterior, Totals};
+use crate::monitor::settings::BurnModel;
+use crate::monitor::{AlertName, Severity};
+use crate::types::name::{PoolName, ProviderName, Region, Site, VantageName};
+use crate::types::time::Time;
+
+/// A posterior median with its 90% interval.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Estimate {
+    pub estimate: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Estimate {
+    pub(in crate::monitor) fn of(posterior: &Posterior, scale: f64) -> Self {
+        let [estimate, low, high] =
+            [0.5, 0.05, 0.95].map(|share| posterior.quantile(share) * scale);
+        Self { estimate, low, high }
+    }
+}
+
+/// The verdict in one word, from best to worst.
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    #[default]
+    Unknown,
+    Warning,
+    Critical,
+}
+
+/// One pool in one region. It holds no unit's name. What is unknown is `null`.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Status {
+    pub time: Time,
+    pub pool: PoolName,
+    pub region: Region,
+    pub level: Level,
+    /// How things stand, in one sentence.
+    pub verdict: String,
+    /// What to change, if anything.
+    pub advice: Option<String>,
+    pub live: u32,
+    /// Live units that are blocked on some of the region's networks.
+    pub degraded: u32,
+    pub buffer: u32,
+    /// Whether the buffer is a guess from recent levels.
+    pub buffer_inferred: bool,
+    pub model: BurnModel,
+    pub alpha: f64,
+    pub session_seconds: f64,
+    pub beta: Option<Estimate>,
+    /// Why β is `null`.
+    pub beta_reason: Option<String>,
+    pub lambda_disc_per_day: Option<Estimate>,
+    /// Mint capacity.
+    pub lambda_intro_per_day: Option<Estimate>,
+    /// Retirements that use up mint capacity.
+    pub lambda_retire_per_day: Option<Estimate>,
+    pub burst_size: Option<f64>,
+    /// The distribution behind `burst_size`, as [size, probability].
+    #[schema(value_type = Vec<Vec<f64>>)]
+    pub burst_sizes: Vec<(u32, f64)>,
+    pub beta_star: Option<f64>,
+    /// Why β* is `null`.
+    pub beta_star_reason: Option<String>,
+    pub beta_star_avg: Option<f64>,
+    pub p_above_frontier: Option<f64>,
+    pub required_mint_per_day: Option<f64>,
+    /// The chance that the pool empties within the horizon.
+    pub p_empty: Option<f64>,
+    pub horizon_seconds: f64,
+    pub availability: AvailabilityStatus,
+    pub address: AddressStatus,
+    pub providers: Vec<ProviderStatus>,
+    pub live_without_largest_provider: Option<u32>,
+    pub sites: u32,
+    pub sites_uncovered: u32,
+    /// The first hundred of them.
+    pub uncovered_sites: Vec<Site>,
+    pub last_mass_burn: Option<MassBurn>,
+    pub last_probe: Option<Time>,
+    /// Whether burns could be happening unseen.
+    pub blind: bool,
+    /// Whether every vantage in the region fails its canaries.
+    pub shutdown: bool,
+    pub faulty_vantages: Vec<VantageName>,
+    pub fit: Fit,
+    pub totals: Totals,
+    /// What the figures assume, and where the model does not describe the pool.
+    pub notes: Vec<String>,
+    pub alerts: Vec<AlertName>,
+    pub alert_details: Vec<AlertDetail>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct AlertDetail {
+    pub name: AlertName,
+    pub severity: Severity,
+    pub since: Time,
+    pub summary: String,
+    pub action: String,
+}
+
+/// Predicted from today's rates, and observed in the ledger over up to 30 days.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct AvailabilityStatus {
+    pub predicted_avg: Option<f64>,
+    pub predicted_interval: Option<f64>,
+    pub observed_avg: Option<f64>,
+    pub observed_interval: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct AddressStatus {
+    /// True while one of the three figures is missing.
+    pub assumed_perfect: bool,
+    pub endpoints: Option<u32>,
+    pub rotation_per_day: Option<f64>,
+    pub discovery_per_day: Option<f64>,
+    pub availability_avg: f64,
+    pub availability_interval: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct ProviderStatus {
+    pub name: ProviderName,
+    pub live: u32,
+    pub burns_per_day: Option<f64>,
+    pub mints_per_day: Option<f64>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct Fit {
+    /// False where a check has found that the model does not describe the pool.
+    pub ok: bool,
+    /// The variance of burn counts over Poisson's.
+    pub dispersion: Option<f64>,
+    /// The usual lifetime, where units burn soon after their mint whatever its rate.
+    pub burns_after_mint_seconds: Option<f64>,
+    /// The period of a minter that runs on a schedule.
+    pub mint_period_seconds: Option<f64>,
+}
