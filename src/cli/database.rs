@@ -47,7 +47,7 @@ impl Export {
             moment.into_events().try_for_each(|event| out.json(&event))?;
         }
         ensure!(
-            store.head().await?.horizon == head.horizon,
+            store.head().await?.expired_before == head.expired_before,
             "probes expired during the export, so it may have a gap: run it again"
         );
         Ok(())

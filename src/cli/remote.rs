@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::ConfigFile;
 use crate::config::{Config, Role, Secret, SecretUrl};
-use crate::http::client::{self, Failure, Route};
+use crate::http::client::{self, RequestError, Route};
 use crate::types::time::Span;
 
 #[derive(clap::Args)]
@@ -89,7 +89,7 @@ impl Connection {
         serde_json::from_slice(&body).context("the reply is not from burnwatch")
     }
 
-    pub fn explain(&self, failure: &Failure) -> anyhow::Error {
+    pub fn explain(&self, failure: &RequestError) -> anyhow::Error {
         let said: serde_json::Value = serde_json::from_slice(&failure.body).unwrap_or_default();
         match (failure.status, said["error"].as_str()) {
             (Some(_), Some(error)) => anyhow!("{error} ({failure})"),

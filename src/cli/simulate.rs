@@ -34,8 +34,8 @@ pub struct Simulate {
     #[arg(long, default_value_t = 24)]
     runs: u32,
     /// The length of each run, in mint intervals
-    #[arg(long, default_value_t = 40_000.0)]
-    horizon: f64,
+    #[arg(long = "horizon", value_name = "HORIZON", default_value_t = 40_000.0)]
+    length: f64,
     /// Threads to run on [default: one for each core]
     #[arg(long)]
     threads: Option<NonZeroU8>,
@@ -103,7 +103,7 @@ impl Simulate {
             }
             return write(out, path, events);
         }
-        let simulation = Simulation::new(self.runs, self.horizon, self.seed)?;
+        let simulation = Simulation::new(self.runs, self.length, self.seed)?;
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, |threads| threads.get().into()))
             .build()?;

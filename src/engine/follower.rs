@@ -149,8 +149,8 @@ impl Follower {
             }
         }
         // Probes that expired while they were being read would leave a hole.
-        let horizon = store.head().await?.horizon;
-        if horizon != head.horizon && from < horizon {
+        let expired_before = store.head().await?.expired_before;
+        if expired_before != head.expired_before && from < expired_before {
             return Box::pin(self.refresh(stop)).await;
         }
 
@@ -173,7 +173,7 @@ impl Follower {
     async fn resume(&mut self, head: Head) -> Result<Playback> {
         let store = &self.inputs.store;
         if let Some((playback, seen)) = self.settled.take()
-            && (seen.horizon == head.horizon || playback.next >= head.horizon)
+            && (seen.expired_before == head.expired_before || playback.next >= head.expired_before)
             && store.earliest_since(seen.seq).await? >= playback.next
         {
             return Ok(playback);
@@ -185,7 +185,7 @@ impl Follower {
 
     async fn save_now_and_then(&mut self, playback: &Playback, weight: usize, head: Head) {
         self.unsaved += weight;
-        if self.unsaved >= CHECKPOINT_EVERY && playback.next >= head.horizon {
+        if self.unsaved >= CHECKPOINT_EVERY && playback.next >= head.expired_before {
             self.unsaved = 0;
             if let Err(error) = self
                 .inputs

@@ -42,20 +42,21 @@ impl Retention {
         let (store, now) = (&self.store, self.clock.now());
         let head = store.head().await?;
         let Some((oldest, newest)) = store.probe_times().await? else { return Ok(()) };
-        let horizon = (newest.min(now) - config.retention.probes).floor(crate::store::BLOCK_SPAN);
-        if oldest >= horizon || self.history_load.is_under_way() {
+        let expired_before =
+            (newest.min(now) - config.retention.probes).floor(crate::store::BLOCK_SPAN);
+        if oldest >= expired_before || self.history_load.is_under_way() {
             return Ok(());
         }
         let mut context = Context::new(config.settings());
         let mut playback = Playback::restore(store, &context.settings, oldest).await?;
-        let mut verdicts = Vec::new();
+        let mut findings = Vec::new();
         playback
-            .run_to(horizon, store, head.seq, &mut context, |finding: Finding| {
-                verdicts.extend(finding.into_event())
+            .run_to(expired_before, store, head.seq, &mut context, |finding: Finding| {
+                findings.extend(finding.into_event())
             })
             .await?;
-        if store.expire(playback.checkpoint(&context.settings), &verdicts, head).await? {
-            tracing::info!(before = %horizon, verdicts_kept = verdicts.len(), "expired old probes");
+        if store.expire(playback.checkpoint(&context.settings), &findings, head).await? {
+            tracing::info!(before = %expired_before, findings_kept = findings.len(), "expired old probes");
         }
         Ok(())
     }

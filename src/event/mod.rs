@@ -172,7 +172,7 @@ impl Batch {
         self.lines.push(u32::try_from(line).unwrap_or(u32::MAX));
     }
 
-    /// Lays a problem at the door of the event at `index`.
+    /// The error for a problem with the event at `index`.
     pub fn blame(&self, index: usize, problem: Problem) -> BadEvent {
         BadEvent { line: self.lines.get(index).map_or(index + 1, |&line| line as usize), problem }
     }

@@ -18,7 +18,7 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 
 use super::App;
-use super::error::Refusal;
+use super::error::ApiError;
 use crate::config::{Config, Role, Tls, Token};
 use crate::http::page;
 
@@ -98,7 +98,7 @@ impl Rules {
     }
 
     /// Gives the caller's key, if it takes one.
-    fn admit(&self, request: &Request) -> Result<Option<Arc<Key>>, Refusal> {
+    fn admit(&self, request: &Request) -> Result<Option<Arc<Key>>, ApiError> {
         let path = request.uri().path();
         if matches!(path, "/healthz" | "/readyz")
             || page::FILES.iter().any(|file| file.path == path)
@@ -109,10 +109,10 @@ impl Rules {
             return self.check_browser(request.headers()).map(|()| None);
         }
         let key = self.key(request.headers()).ok_or_else(|| {
-            Refusal::new(StatusCode::UNAUTHORIZED, "a valid bearer token is needed")
+            ApiError::new(StatusCode::UNAUTHORIZED, "a valid bearer token is needed")
         })?;
         if !key.spend() {
-            return Err(Refusal::new(
+            return Err(ApiError::new(
                 StatusCode::TOO_MANY_REQUESTS,
                 format!("this token may make {} requests a second", key.token.rate_limit()),
             ));
@@ -126,7 +126,7 @@ impl Rules {
         if allowed {
             Ok(Some(key))
         } else {
-            Err(Refusal::forbidden("this token's role does not allow that"))
+            Err(ApiError::forbidden("this token's role does not allow that"))
         }
     }
 
@@ -142,14 +142,14 @@ impl Rules {
 
     /// Another site's page gives itself away by its Origin, or by its Host if it has pointed its
     /// own name at this address.
-    fn check_browser(&self, headers: &HeaderMap) -> Result<(), Refusal> {
+    fn check_browser(&self, headers: &HeaderMap) -> Result<(), ApiError> {
         let text =
             |name| headers.get(name).map(|value: &HeaderValue| value.to_str().unwrap_or("?"));
         let host = text("host");
         if !host.is_none_or(|host| {
             host.parse().is_ok_and(|authority: Authority| self.is_own_name(authority.host()))
         }) {
-            return Err(Refusal::forbidden(
+            return Err(ApiError::forbidden(
                 "this Host is not known: add it to `auth.hosts`, or set up tokens",
             ));
         }
@@ -160,7 +160,7 @@ impl Rules {
         if own_origin && own_site {
             Ok(())
         } else {
-            Err(Refusal::forbidden("requests from other web pages are refused"))
+            Err(ApiError::forbidden("requests from other web pages are refused"))
         }
     }
 
@@ -207,7 +207,7 @@ pub async fn guard(State(api): App, mut request: Request, next: Next) -> Respons
             request.extensions_mut().insert(key);
             next.run(request).await
         }
-        Err(refusal) => refusal.into_response(),
+        Err(error) => error.into_response(),
     };
     if !response.status().is_success() {
         api.engine.instruments.refusals.with_label_values(&[response.status().as_str()]).inc();

@@ -15,7 +15,7 @@ const LONGEST_WAIT: Span = Span::hours(1);
 
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{message}")]
-pub struct Failure {
+pub struct RequestError {
     message: String,
     /// `None` if there was no reply.
     pub status: Option<StatusCode>,
@@ -24,13 +24,13 @@ pub struct Failure {
     pub body: Vec<u8>,
 }
 
-impl Failure {
+impl RequestError {
     pub fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), status: None, retry_after: None, body: Vec::new() }
     }
 }
 
-impl From<reqwest::Error> for Failure {
+impl From<reqwest::Error> for RequestError {
     fn from(error: reqwest::Error) -> Self {
         let error = error.without_url();
         let root =
@@ -59,8 +59,8 @@ pub struct Route<'a> {
     pub follow_redirects: bool,
 }
 
-pub fn build(timeout: Span, route: Route<'_>) -> Result<Client, Failure> {
-    let builder = || -> Result<_, Failure> {
+pub fn build(timeout: Span, route: Route<'_>) -> Result<Client, RequestError> {
+    let builder = || -> Result<_, RequestError> {
         let builder = Client::builder()
             .user_agent(concat!("burnwatch/", env!("CARGO_PKG_VERSION")))
             .timeout(timeout.duration())
@@ -109,7 +109,7 @@ pub fn with_token(request: RequestBuilder, token: Option<&Secret>) -> RequestBui
 }
 
 /// Sends a request and reads a successful reply.
-pub async fn fetch(request: RequestBuilder) -> Result<Vec<u8>, Failure> {
+pub async fn fetch(request: RequestBuilder) -> Result<Vec<u8>, RequestError> {
     let mut response = request.send().await?;
     let status = response.status();
     let header =
@@ -118,7 +118,7 @@ pub async fn fetch(request: RequestBuilder) -> Result<Vec<u8>, Failure> {
     while let Some(chunk) = response.chunk().await? {
         body.extend_from_slice(&chunk);
         if body.len() > limits::REPLY_BYTES {
-            return Err(Failure::new(format!(
+            return Err(RequestError::new(format!(
                 "the reply is larger than {} MiB",
                 limits::REPLY_BYTES >> 20
             )));
@@ -130,7 +130,7 @@ pub async fn fetch(request: RequestBuilder) -> Result<Vec<u8>, Failure> {
     let retry_after = header
         .or_else(|| wait_in_body(&body))
         .map(|seconds| Span::from_secs(seconds).min(LONGEST_WAIT).duration());
-    Err(Failure { message: format!("HTTP {status}"), status: Some(status), retry_after, body })
+    Err(RequestError { message: format!("HTTP {status}"), status: Some(status), retry_after, body })
 }
 
 fn seconds_to_wait(header: &str) -> Option<f64> {

@@ -1,4 +1,4 @@
-//! Refusals, as JSON.
+//! Errors, as the API gives them.
 
 use axum::Json;
 use axum::extract::{FromRequestParts, Query};
@@ -12,7 +12,8 @@ use crate::engine::IngestError;
 use crate::event::BadEvent;
 
 #[derive(Debug, Serialize, utoipa::ToSchema)]
-pub struct Refusal {
+#[schema(as = Refusal)]
+pub struct ApiError {
     #[serde(skip)]
     status: StatusCode,
     /// The place and the cause.
@@ -24,7 +25,7 @@ pub struct Refusal {
     field: Option<String>,
 }
 
-impl Refusal {
+impl ApiError {
     pub fn new(status: StatusCode, error: impl ToString) -> Self {
         Self { status, error: error.to_string(), line: None, field: None }
     }
@@ -52,7 +53,7 @@ impl Refusal {
     }
 }
 
-impl From<BadEvent> for Refusal {
+impl From<BadEvent> for ApiError {
     fn from(bad: BadEvent) -> Self {
         Self {
             line: Some(bad.line),
@@ -62,7 +63,7 @@ impl From<BadEvent> for Refusal {
     }
 }
 
-impl From<IngestError> for Refusal {
+impl From<IngestError> for ApiError {
     fn from(error: IngestError) -> Self {
         match error {
             IngestError::Invalid(bad) => bad.into(),
@@ -71,7 +72,7 @@ impl From<IngestError> for Refusal {
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut response = (self.status, Json(&self)).into_response();
         let (name, value) = match self.status {
@@ -90,11 +91,11 @@ impl IntoResponse for Refusal {
 pub struct Params<T>(pub T);
 
 impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
         let refuse = |text: String| {
-            Refusal::invalid(text.trim_start_matches("Failed to deserialize query string: "))
+            ApiError::invalid(text.trim_start_matches("Failed to deserialize query string: "))
         };
         Query::try_from_uri(&parts.uri)
             .map(|Query(params)| Self(params))

@@ -12,7 +12,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::App;
 use super::access::Key;
-use super::error::Refusal;
+use super::error::ApiError;
 use crate::config::{Role, Token};
 use crate::event::input::{self, BadText};
 use crate::event::{self, Batch, Defaults, Problem};
@@ -35,16 +35,16 @@ const INLINE_BYTES: usize = 256 << 10;
     ),
     responses(
         (status = 200, description = "The batch is on disk", body = Receipt),
-        (status = 400, description = "An event is bad, and nothing was stored", body = Refusal),
-        (status = 413, description = "The body is over 16 MiB", body = Refusal),
-        (status = 503, description = "Send it again after Retry-After", body = Refusal),
+        (status = 400, description = "An event is bad, and nothing was stored", body = ApiError),
+        (status = 413, description = "The body is over 16 MiB", body = ApiError),
+        (status = 503, description = "Send it again after Retry-After", body = ApiError),
     )
 )]
 pub async fn post_events(
     State(api): App,
     Extension(key): Extension<Option<Arc<Key>>>,
     body: Body,
-) -> Result<Json<Receipt>, Refusal> {
+) -> Result<Json<Receipt>, ApiError> {
     let mut held = Held { memory: &api.memory, permit: None };
     let bytes = read(body, &mut held).await?;
     let prober = key.as_ref().map(|key| &key.token).filter(|token| token.role == Role::Probe);
@@ -60,7 +60,7 @@ pub async fn post_events(
         }
         tokio::task::spawn_blocking(move || parse(bytes, &defaults))
             .await
-            .map_err(Refusal::internal)??
+            .map_err(ApiError::internal)??
     } else {
         parse(bytes, &defaults)?
     };
@@ -77,11 +77,11 @@ struct Held<'a> {
 }
 
 impl Held<'_> {
-    fn take(&mut self, bytes: usize) -> Result<(), Refusal> {
+    fn take(&mut self, bytes: usize) -> Result<(), ApiError> {
         let more = self
             .memory
             .try_acquire_many(bytes as u32)
-            .map_err(|_| Refusal::unavailable("the daemon is overloaded; nothing was stored"))?;
+            .map_err(|_| ApiError::unavailable("the daemon is overloaded; nothing was stored"))?;
         match &mut self.permit {
             Some(permit) => permit.merge(more),
             None => self.permit = Some(more),
@@ -91,9 +91,9 @@ impl Held<'_> {
 }
 
 /// Memory is claimed as bytes arrive, so a client cannot hold any by merely promising a body.
-async fn read(body: Body, held: &mut Held<'_>) -> Result<Vec<u8>, Refusal> {
+async fn read(body: Body, held: &mut Held<'_>) -> Result<Vec<u8>, ApiError> {
     let too_large = || {
-        Refusal::new(
+        ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             format!("the body is larger than {} MiB: split the batch", limits::BODY_BYTES >> 20),
         )
@@ -109,11 +109,11 @@ async fn read(body: Body, held: &mut Held<'_>) -> Result<Vec<u8>, Refusal> {
         let next =
             timeout_at(deadline.min(Instant::now() + limits::CLIENT_PATIENCE), chunks.next()).await;
         let Some(chunk) = next
-            .map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?
+            .map_err(|_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?
         else {
             return Ok(bytes);
         };
-        let chunk = chunk.map_err(|_| Refusal::invalid("the body was cut short"))?;
+        let chunk = chunk.map_err(|_| ApiError::invalid("the body was cut short"))?;
         if bytes.len() + chunk.len() > limits::BODY_BYTES {
             return Err(too_large());
         }
@@ -122,13 +122,13 @@ async fn read(body: Body, held: &mut Held<'_>) -> Result<Vec<u8>, Refusal> {
     }
 }
 
-fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, Refusal> {
+fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, ApiError> {
     let refuse = |bad: BadText| match bad {
-        BadText::TooLarge(_) => Refusal::new(
+        BadText::TooLarge(_) => ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
             format!("the body is {bad}: split the batch"),
         ),
-        _ => Refusal::invalid(bad),
+        _ => ApiError::invalid(bad),
     };
     let plain = input::inflate(&bytes, limits::BODY_BYTES).map_err(refuse)?;
     Ok(Batch::parse(&input::decode(&plain).map_err(refuse)?, defaults)?)
@@ -136,7 +136,7 @@ fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, Refusal> {
 
 /// Holds a `probe` token to its own vantage and region. Its ids get a space of their own, so
 /// that it can neither learn of others' events through `duplicates` nor pre-empt them.
-fn confine(batch: &mut Batch, token: &Token) -> Result<(), Refusal> {
+fn confine(batch: &mut Batch, token: &Token) -> Result<(), ApiError> {
     for (index, event) in batch.events.iter().enumerate() {
         let (field, cause) = match &event.body {
             event::Body::Fact(_) => ("type", "this token may only report probes"),
@@ -150,7 +150,7 @@ fn confine(batch: &mut Batch, token: &Token) -> Result<(), Refusal> {
             }
             event::Body::Probe(_) => continue,
         };
-        return Err(Refusal::forbidden(batch.blame(index, Problem::new(field, cause))));
+        return Err(ApiError::forbidden(batch.blame(index, Problem::new(field, cause))));
     }
     let vantage = token.vantage.as_ref().map_or("", AsRef::as_ref);
     for id in batch.events.iter_mut().filter_map(|event| event.id.as_mut()) {

@@ -24,7 +24,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{Modify, OpenApi};
 
 pub use self::access::Gate;
-use self::error::Refusal;
+use self::error::ApiError;
 pub use self::plan::PlanQuery;
 pub use self::queries::{Statuses, Units};
 pub use self::server::serve;
@@ -58,14 +58,14 @@ impl Api {
     async fn solve<T: Send + 'static>(
         &self,
         work: impl Future<Output = T> + Send + 'static,
-    ) -> Result<T, Refusal> {
+    ) -> Result<T, ApiError> {
         let turn =
             tokio::time::timeout(limits::QUERY_PATIENCE, self.solver.clone().acquire_owned()).await;
         let turn = turn.map_err(|_| {
-            Refusal::unavailable("too many plans and past statuses are being computed")
+            ApiError::unavailable("too many plans and past statuses are being computed")
         })?;
         let task = tokio::spawn(async move { (work.await, turn).0 });
-        task.await.map_err(Refusal::internal)
+        task.await.map_err(ApiError::internal)
     }
 }
 
@@ -93,9 +93,9 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
         routes.route(file.path, get(async || ([(CONTENT_TYPE, file.media_type)], file.text)))
     });
     routes
-        .fallback(async || Refusal::not_found("there is no such route: see /api/v1/openapi.json"))
+        .fallback(async || ApiError::not_found("there is no such route: see /api/v1/openapi.json"))
         .method_not_allowed_fallback(async || {
-            Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
+            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
         })
         .layer(middleware::from_fn_with_state(api.clone(), access::guard))
         .with_state(api)
@@ -119,14 +119,14 @@ async fn healthz() -> &'static str {
     security(()),
     responses(
         (status = 200, description = "They can", body = String),
-        (status = 503, description = "The database is failing", body = Refusal),
+        (status = 503, description = "The database is failing", body = ApiError),
     ),
 )]
-async fn readyz(State(api): App) -> Result<&'static str, Refusal> {
+async fn readyz(State(api): App) -> Result<&'static str, ApiError> {
     if api.engine.health.is_ready() {
         Ok("ok\n")
     } else {
-        Err(Refusal::unavailable("the database is failing"))
+        Err(ApiError::unavailable("the database is failing"))
     }
 }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::IntoParams;
 
 use super::App;
-use super::error::{Params, Refusal};
+use super::error::{ApiError, Params};
 use super::queries::only;
 use crate::model::operation::Operation;
 use crate::model::plan::{Plan, Prices, Question};
@@ -198,13 +198,13 @@ impl PlanQuery {
     params(PlanQuery),
     responses(
         (status = 200, description = "The plan", body = Plan),
-        (status = 400, description = "A parameter is impossible or missing", body = Refusal),
+        (status = 400, description = "A parameter is impossible or missing", body = ApiError),
     ),
 )]
 pub async fn plan(
     State(api): App,
     Params(query): Params<PlanQuery>,
-) -> Result<Json<Plan>, Refusal> {
+) -> Result<Json<Plan>, ApiError> {
     let snapshot = api.engine.snapshots.best().await;
     let status = match only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref()) {
         Err(_) if query.pool.is_none() && query.burn_rate.is_some() => None,
@@ -212,13 +212,13 @@ pub async fn plan(
     };
     let base = status.and_then(|status| snapshot.monitor.question(status, &snapshot.settings));
     let spelt_as_parameter = |bad: InvalidParameter| {
-        Refusal::invalid(bad.to_string().replacen(bad.name(), &bad.name().replace('-', "_"), 1))
+        ApiError::invalid(bad.to_string().replacen(bad.name(), &bad.name().replace('-', "_"), 1))
     };
     let question = query.question(base).map_err(spelt_as_parameter)?;
     let mut plan = api
         .solve(async { tokio::task::spawn_blocking(move || question.plan()).await })
         .await?
-        .map_err(Refusal::internal)?;
+        .map_err(ApiError::internal)?;
     if status.is_some_and(|status| status.fit.burns_after_mint_seconds.is_some()) {
         plan.advice.insert(
             0,

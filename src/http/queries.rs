@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::App;
-use super::error::{Params, Refusal};
+use super::error::{ApiError, Params};
 use crate::engine::PeerHealth;
 use crate::monitor::{Point, Status, UnitReport, UnitState};
 use crate::types::limits;
@@ -57,15 +57,15 @@ pub fn only<'a>(
     statuses: &'a [Status],
     pool: Option<&PoolName>,
     region: Option<&Region>,
-) -> Result<&'a Status, Refusal> {
+) -> Result<&'a Status, ApiError> {
     let found: Vec<_> = matching(statuses, pool, region).collect();
     let choices = || {
         listed(found.iter().take(10).map(|status| format!("{} in {}", status.pool, status.region)))
     };
     match found[..] {
         [status] => Ok(status),
-        [] => Err(Refusal::not_found("there is no such pool and region")),
-        _ => Err(Refusal::invalid(format!("give a `pool` and `region`: there are {}", choices()))),
+        [] => Err(ApiError::not_found("there is no such pool and region")),
+        _ => Err(ApiError::invalid(format!("give a `pool` and `region`: there are {}", choices()))),
     }
 }
 
@@ -79,7 +79,7 @@ pub fn only<'a>(
 pub async fn status(
     State(api): App,
     Params(query): Params<StatusQuery>,
-) -> Result<Json<Statuses>, Refusal> {
+) -> Result<Json<Statuses>, ApiError> {
     let engine = &api.engine;
     let (snapshot, sources, receivers) = match &query.at {
         None => (
@@ -96,13 +96,13 @@ pub async fn status(
             let time: Time = text
                 .parse()
                 .or_else(|bad| with_plus().ok_or(bad))
-                .map_err(|bad| Refusal::invalid(format!("at: {bad}")))?;
+                .map_err(|bad| ApiError::invalid(format!("at: {bad}")))?;
             if time > engine.clock.now() + limits::CLOCK_SKEW {
-                return Err(Refusal::invalid("at: is in the future"));
+                return Err(ApiError::invalid("at: is in the future"));
             }
             let snapshots = engine.snapshots.clone();
             let past = api.solve(async move { snapshots.at(time).await }).await?;
-            (Arc::new(past.map_err(Refusal::internal)?), Vec::new(), Vec::new())
+            (Arc::new(past.map_err(ApiError::internal)?), Vec::new(), Vec::new())
         }
     };
     let pools = matching(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref());
@@ -132,7 +132,7 @@ pub struct History {
 pub async fn history(
     State(api): App,
     Params(query): Params<PoolQuery>,
-) -> Result<Json<History>, Refusal> {
+) -> Result<Json<History>, ApiError> {
     let snapshot = api.engine.snapshots.best().await;
     let status = only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref())?;
     Ok(Json(History { points: snapshot.monitor.history(status, &snapshot.settings) }))
@@ -194,15 +194,15 @@ pub struct TargetGroup {
     params(PoolQuery),
     responses(
         (status = 200, description = "One group for each pool", body = Vec<TargetGroup>),
-        (status = 404, description = "It is off", body = Refusal),
+        (status = 404, description = "It is off", body = ApiError),
     ),
 )]
 pub async fn targets(
     State(api): App,
     Params(query): Params<PoolQuery>,
-) -> Result<Json<Vec<TargetGroup>>, Refusal> {
+) -> Result<Json<Vec<TargetGroup>>, ApiError> {
     if !api.gate.serves_targets() {
-        return Err(Refusal::not_found(
+        return Err(ApiError::not_found(
             "this puts unit names into Prometheus, so it is off: set `service_discovery: true`",
         ));
     }

@@ -61,11 +61,11 @@ async fn connection(
 ) {
     _ = stream.set_nodelay(true);
     match gate.tls() {
-        None => converse(&mut stream, router, &stop).await,
+        None => answer_requests(&mut stream, router, &stop).await,
         Some(tls) => {
             if let Ok(Ok(secured)) = timeout(limits::CLIENT_PATIENCE, tls.accept(&mut stream)).await
             {
-                converse(secured, router, &stop).await;
+                answer_requests(secured, router, &stop).await;
             }
         }
     }
@@ -78,7 +78,7 @@ async fn connection(
     stop.run_until_cancelled(timeout(LINGER, linger)).await;
 }
 
-async fn converse(
+async fn answer_requests(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     router: Router,
     stop: &CancellationToken,

@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 
 use super::App;
-use super::error::Refusal;
+use super::error::ApiError;
 use super::queries::matching;
 use crate::engine::{NewSilence, Silence};
 use crate::types::limits;
@@ -25,8 +25,8 @@ pub struct Silences {
     path = "/api/v1/silences",
     responses((status = 200, description = "Oldest first", body = Silences)),
 )]
-pub async fn list_silences(State(api): App) -> Result<Json<Silences>, Refusal> {
-    let silences = api.engine.silences.active().await.map_err(Refusal::internal)?;
+pub async fn list_silences(State(api): App) -> Result<Json<Silences>, ApiError> {
+    let silences = api.engine.silences.active().await.map_err(ApiError::internal)?;
     Ok(Json(Silences { silences }))
 }
 
@@ -40,28 +40,28 @@ pub async fn list_silences(State(api): App) -> Result<Json<Silences>, Refusal> {
 pub async fn add_silence(
     State(api): App,
     body: Body,
-) -> Result<(StatusCode, Json<Silence>), Refusal> {
+) -> Result<(StatusCode, Json<Silence>), ApiError> {
     let bytes =
         tokio::time::timeout(limits::CLIENT_PATIENCE, axum::body::to_bytes(body, BODY_BYTES)).await;
     let bytes = bytes.ok().and_then(Result::ok).ok_or_else(|| {
-        Refusal::invalid(format!("the body must come at once, in at most {BODY_BYTES} bytes"))
+        ApiError::invalid(format!("the body must come at once, in at most {BODY_BYTES} bytes"))
     })?;
     let new: NewSilence =
         serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&bytes))
-            .map_err(Refusal::invalid)?;
+            .map_err(ApiError::invalid)?;
     let snapshot = api.engine.snapshots.best().await;
     let covers_some =
         matching(&snapshot.statuses, new.pool.as_ref(), new.region.as_ref()).next().is_some();
     if !covers_some && (new.pool.is_some() || new.region.is_some()) {
-        return Err(Refusal::invalid("there is no such pool and region"));
+        return Err(ApiError::invalid("there is no such pool and region"));
     }
     if list_silences(State(api.clone())).await?.silences.len() >= limits::SILENCES {
-        return Err(Refusal::invalid(format!(
+        return Err(ApiError::invalid(format!(
             "the limit of {} silences is reached",
             limits::SILENCES
         )));
     }
-    let silence = api.engine.silences.add(new).await.map_err(Refusal::internal)?;
+    let silence = api.engine.silences.add(new).await.map_err(ApiError::internal)?;
     Ok((StatusCode::CREATED, Json(silence)))
 }
 
@@ -72,13 +72,13 @@ pub async fn add_silence(
     params(("id" = u64, Path)),
     responses(
         (status = 200, description = "It has ended", body = Silence),
-        (status = 404, description = "It is not in force", body = Refusal),
+        (status = 404, description = "It is not in force", body = ApiError),
     ),
 )]
 pub async fn remove_silence(
     State(api): App,
     Path(id): Path<u64>,
-) -> Result<Json<Silence>, Refusal> {
-    let removed = api.engine.silences.remove(id).await.map_err(Refusal::internal)?;
-    removed.map(Json).ok_or_else(|| Refusal::not_found(format!("there is no silence {id}")))
+) -> Result<Json<Silence>, ApiError> {
+    let removed = api.engine.silences.remove(id).await.map_err(ApiError::internal)?;
+    removed.map(Json).ok_or_else(|| ApiError::not_found(format!("there is no silence {id}")))
 }

@@ -25,14 +25,14 @@ pub fn events(text: &str) -> Vec<Event> {
 }
 
 /// A replay, with all that it found.
-pub struct Run {
+pub struct Replayed {
     pub replay: Replay,
     pub findings: Vec<Finding>,
     /// At the chosen interval, and at the end.
     pub statuses: Vec<Status>,
 }
 
-impl Run {
+impl Replayed {
     pub fn of(config: &str, text: &str) -> Self {
         Self::new(config, events(text), None)
     }

@@ -214,10 +214,10 @@ fn curve(operation: &Operation, burn: Rate, mint: Rate, beta_star: Option<f64>) 
 fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
     let mut lines = Vec::new();
     if let Some(share) = plan.availability_interval {
-        let verdict = if plan.sustainable == Some(true) { "meets" } else { "misses" };
+        let outcome = if plan.sustainable == Some(true) { "meets" } else { "misses" };
         let (share, target) = (percent(share), percent(plan.alpha));
         lines.push(format!(
-            "{share} of {} sessions stay reachable, which {verdict} the target of {target}.",
+            "{share} of {} sessions stay reachable, which {outcome} the target of {target}.",
             operation.session
         ));
     }

@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::sleep;
 
 use super::message::Message;
-use super::reconcile::{ALERTMANAGER_RESEND, Round, Told};
+use super::reconcile::{ALERTMANAGER_RESEND, Reconciler, SentAlert};
 use crate::config::{Config, Receiver};
 use crate::engine::{Clock, Fault, HistoryLoad, Outbox, Peer, Silences, Snapshot, Snapshots};
 use crate::monitor::UnitState;
@@ -64,29 +64,29 @@ impl Announcer {
     async fn fill_outbox(&self, snapshot: &Snapshot) -> Result<bool> {
         let now = self.clock.now();
         let (silences, backlog) = (self.silences.active().await?, self.outbox.backlog().await?);
-        let before = self.outbox.sent::<Vec<Told>>().await?;
+        let before = self.outbox.sent::<Vec<SentAlert>>().await?;
         let mut after = BTreeMap::new();
         let mut messages = Vec::new();
         for (receiver, peer) in &self.receivers {
             let name = receiver.name.to_string();
             let waiting = backlog.get(&name).copied().unwrap_or(0);
             peer.count(|_| waiting.unsigned_abs());
-            let mut told = before.get(&name).cloned().unwrap_or_default();
-            let round = Round {
+            let mut sent = before.get(&name).cloned().unwrap_or_default();
+            let reconciler = Reconciler {
                 receiver,
                 statuses: &snapshot.statuses,
                 silences: &silences,
                 behind: waiting > 0,
                 now,
             };
-            for mut message in round.reconcile(&mut told) {
+            for mut message in reconciler.reconcile(&mut sent) {
                 message.link.clone_from(&self.config.external_url);
                 if receiver.include_units {
                     message.burned_units = lately_burned(snapshot, &message);
                 }
                 messages.push((name.clone(), serde_json::to_string(&message).unwrap_or_default()));
             }
-            after.insert(name, told);
+            after.insert(name, sent);
         }
         if after == before {
             return Ok(false);

@@ -14,7 +14,7 @@ use super::message::Message;
 use super::services;
 use crate::config::{Receiver, ReceiverKind};
 use crate::engine::{Clock, Outbox, Peer};
-use crate::http::client::{self, Failure, Route};
+use crate::http::client::{self, RequestError, Route};
 use crate::types::time::Time;
 
 const FIRST_RETRY: Duration = Duration::from_millis(500);
@@ -27,7 +27,7 @@ const MAX_REFUSALS: u32 = 8;
 const IDLE_CHECK: Duration = Duration::from_secs(5);
 
 impl Receiver {
-    pub fn client(&self) -> Result<Client, Failure> {
+    pub fn client(&self) -> Result<Client, RequestError> {
         client::build(self.timeout, Route { proxy: self.proxy.as_ref(), ..Route::default() })
     }
 }
@@ -38,7 +38,7 @@ pub async fn send(
     receiver: &Receiver,
     message: &Message,
     now: Time,
-) -> Result<(), Failure> {
+) -> Result<(), RequestError> {
     for call in services::calls(receiver, message, now)? {
         let body = call.body.to_string();
         let mut request = client
@@ -148,7 +148,7 @@ impl Courier {
         pause
     }
 
-    async fn send(&mut self, message: &Message) -> Result<(), Failure> {
+    async fn send(&mut self, message: &Message) -> Result<(), RequestError> {
         let client = match &self.client {
             Some(client) => client,
             None => self.client.insert(self.receiver.client()?),
@@ -158,7 +158,7 @@ impl Courier {
 }
 
 /// The pause before another attempt, or `None` to give the message up.
-fn retry(kind: ReceiverKind, failure: &Failure, failures: u32) -> Option<Duration> {
+fn retry(kind: ReceiverKind, failure: &RequestError, failures: u32) -> Option<Duration> {
     let backoff = (FIRST_RETRY * 2_u32.pow(failures.clamp(1, 16) - 1)).min(LONGEST_RETRY);
     let malformed = matches!(
         failure.status,
@@ -187,7 +187,7 @@ mod tests {
     use super::*;
 
     fn after(kind: ReceiverKind, status: u16, failures: u32) -> Option<u64> {
-        let mut failure = Failure::new("");
+        let mut failure = RequestError::new("");
         failure.status = StatusCode::from_u16(status).ok();
         retry(kind, &failure, failures).map(|pause| pause.as_secs())
     }
@@ -204,7 +204,7 @@ mod tests {
         assert_eq!(after(ReceiverKind::Pagerduty, 400, 1), None);
         assert_eq!(after(ReceiverKind::Discord, 404, 1), Some(3600));
 
-        let mut wrong_key = Failure::new("");
+        let mut wrong_key = RequestError::new("");
         (wrong_key.status, wrong_key.body) =
             (Some(StatusCode::BAD_REQUEST), b"Invalid routing key".into());
         assert!(retry(ReceiverKind::Pagerduty, &services::explain(wrong_key), 1).is_some());

@@ -24,9 +24,9 @@ const RELAPSE: Span = Span::hours(3);
 /// A flapping alert must stay clear for this long before its receiver hears that it is over.
 const FLAPPING_HOLD: Span = Span::hours(1);
 
-/// An alert that a receiver knows of, or lately did.
+/// An alert that a receiver has been sent, and that is firing or lately was.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Told {
+pub struct SentAlert {
     pool: PoolName,
     region: Region,
     alert: AlertName,
@@ -39,13 +39,14 @@ pub struct Told {
     clear_since: Option<Time>,
 }
 
-impl Told {
+impl SentAlert {
     fn is(&self, other: &Self) -> bool {
         (&self.pool, &self.region, self.alert) == (&other.pool, &other.region, other.alert)
     }
 }
 
-pub struct Round<'a> {
+/// What one receiver is to be sent at one time.
+pub struct Reconciler<'a> {
     pub receiver: &'a Receiver,
     pub statuses: &'a [Status],
     pub silences: &'a [Silence],
@@ -54,9 +55,9 @@ pub struct Round<'a> {
     pub now: Time,
 }
 
-impl Round<'_> {
-    /// Brings `told` up to date, and gives the messages that make it true.
-    pub fn reconcile(&self, told: &mut Vec<Told>) -> Vec<Message> {
+impl Reconciler<'_> {
+    /// Brings `sent` up to date, and gives the messages that make it true.
+    pub fn reconcile(&self, sent: &mut Vec<SentAlert>) -> Vec<Message> {
         let resends = self.receiver.kind == ReceiverKind::Alertmanager;
         let interval = match self.receiver.remind_every {
             every if resends => {
@@ -65,54 +66,54 @@ impl Round<'_> {
             every => every,
         };
         let mut news = BTreeMap::<PoolName, (Vec<Notice>, bool)>::new();
-        let mut say = |told: &mut Told, changed: bool| {
-            told.last_sent = self.now;
-            let (notices, any_changed) = news.entry(told.pool.clone()).or_default();
-            notices.push(self.notice(told));
+        let mut include = |sent: &mut SentAlert, changed: bool| {
+            sent.last_sent = self.now;
+            let (notices, any_changed) = news.entry(sent.pool.clone()).or_default();
+            notices.push(self.notice(sent));
             *any_changed |= changed;
         };
 
-        told.retain(|told| told.ended.is_none_or(|ended| self.now - ended < RELAPSE));
-        for mut new in self.untold(told) {
+        sent.retain(|sent| sent.ended.is_none_or(|ended| self.now - ended < RELAPSE));
+        for mut new in self.unsent(sent) {
             new.relapses =
-                told.extract_if(.., |old| old.is(&new)).map(|old| old.relapses + 1).sum();
-            say(&mut new, true);
-            told.push(new);
+                sent.extract_if(.., |old| old.is(&new)).map(|old| old.relapses + 1).sum();
+            include(&mut new, true);
+            sent.push(new);
         }
-        for told in told.iter_mut() {
-            let is_due = interval.is_some_and(|interval| self.now - told.last_sent >= interval);
-            let bears_repeating = match told.ended {
+        for sent in sent.iter_mut() {
+            let is_due = interval.is_some_and(|interval| self.now - sent.last_sent >= interval);
+            let bears_repeating = match sent.ended {
                 Some(ended) => resends && self.now - ended < ALERTMANAGER_LINGER,
-                None => resends || !self.is_silenced(told),
+                None => resends || !self.is_silenced(sent),
             };
-            if told.ended.is_none() && self.is_over(told) {
+            if sent.ended.is_none() && self.is_over(sent) {
                 // A silence does not hold this back: every firing that was sent gets its resolution.
-                told.ended = Some(self.now.max(told.since));
-                say(told, true);
+                sent.ended = Some(self.now.max(sent.since));
+                include(sent, true);
             } else if is_due && bears_repeating && !self.behind {
-                say(told, false);
+                include(sent, false);
             }
         }
         let message = |(pool, (notices, changed)): (PoolName, (Vec<Notice>, bool))| Message {
             reminder: !changed,
-            still_firing: told
+            still_firing: sent
                 .iter()
-                .filter(|told| told.pool == pool && told.ended.is_none())
+                .filter(|sent| sent.pool == pool && sent.ended.is_none())
                 .count(),
             ..Message::new(&self.receiver.name, pool, notices, self.now)
         };
         news.into_iter().map(message).collect()
     }
 
-    fn is_over(&self, told: &mut Told) -> bool {
-        told.clear_since = (!self.is_firing(told)).then(|| told.clear_since.unwrap_or(self.now));
-        let hold = if told.relapses >= FLAPPING_RELAPSES { FLAPPING_HOLD } else { Span::ZERO };
-        told.clear_since.is_some_and(|since| self.now - since >= hold)
+    fn is_over(&self, sent: &mut SentAlert) -> bool {
+        sent.clear_since = (!self.is_firing(sent)).then(|| sent.clear_since.unwrap_or(self.now));
+        let hold = if sent.relapses >= FLAPPING_RELAPSES { FLAPPING_HOLD } else { Span::ZERO };
+        sent.clear_since.is_some_and(|since| self.now - since >= hold)
     }
 
-    fn untold(&self, told: &[Told]) -> Vec<Told> {
+    fn unsent(&self, sent: &[SentAlert]) -> Vec<SentAlert> {
         let firing = self.statuses.iter().flat_map(|status| {
-            status.alert_details.iter().map(|alert| Told {
+            status.alert_details.iter().map(|alert| SentAlert {
                 pool: status.pool.clone(),
                 region: status.region.clone(),
                 alert: alert.name,
@@ -123,7 +124,7 @@ impl Round<'_> {
                 clear_since: None,
             })
         });
-        let is_known = |new: &Told| told.iter().any(|old| old.is(new) && old.ended.is_none());
+        let is_known = |new: &SentAlert| sent.iter().any(|old| old.is(new) && old.ended.is_none());
         firing
             .filter(|new| {
                 self.receiver.hears(&new.pool, new.alert.severity())
@@ -133,30 +134,30 @@ impl Round<'_> {
             .collect()
     }
 
-    fn status(&self, told: &Told) -> Option<&Status> {
-        self.statuses.iter().find(|status| status.pool == told.pool && status.region == told.region)
+    fn status(&self, sent: &SentAlert) -> Option<&Status> {
+        self.statuses.iter().find(|status| status.pool == sent.pool && status.region == sent.region)
     }
 
-    fn is_firing(&self, told: &Told) -> bool {
-        self.status(told).is_some_and(|status| status.alerts.contains(&told.alert))
+    fn is_firing(&self, sent: &SentAlert) -> bool {
+        self.status(sent).is_some_and(|status| status.alerts.contains(&sent.alert))
     }
 
-    fn is_silenced(&self, told: &Told) -> bool {
-        self.silences.iter().any(|silence| silence.covers(&told.pool, &told.region, told.alert))
+    fn is_silenced(&self, sent: &SentAlert) -> bool {
+        self.silences.iter().any(|silence| silence.covers(&sent.pool, &sent.region, sent.alert))
     }
 
-    fn notice(&self, told: &Told) -> Notice {
-        let (summary, action) = match self.status(told) {
-            Some(status) if told.ended.is_none() => {
-                (told.alert.summary(status), told.alert.action(status))
+    fn notice(&self, sent: &SentAlert) -> Notice {
+        let (summary, action) = match self.status(sent) {
+            Some(status) if sent.ended.is_none() => {
+                (sent.alert.summary(status), sent.alert.action(status))
             }
-            Some(status) => (told.alert.resolution(status), String::new()),
+            Some(status) => (sent.alert.resolution(status), String::new()),
             None => ("This pool and region are no longer watched.".to_owned(), String::new()),
         };
-        let Told { since, ended, alert, .. } = *told;
+        let SentAlert { since, ended, alert, .. } = *sent;
         Notice {
             name: alert.to_string(),
-            region: told.region.clone(),
+            region: sent.region.clone(),
             severity: alert.severity(),
             since,
             ended,
@@ -170,11 +171,11 @@ impl Round<'_> {
 mod tests {
     use super::*;
     use crate::config::Config;
-    use crate::lab::testing::{Run, at};
+    use crate::lab::testing::{Replayed, at};
 
     struct Audience {
         receiver: Receiver,
-        told: Vec<Told>,
+        sent: Vec<SentAlert>,
         silences: Vec<Silence>,
     }
 
@@ -184,24 +185,26 @@ mod tests {
                 "receivers: [{{name: r, url: 'http://r.example', {settings}}}]"
             ))
             .unwrap();
-            Self { receiver: config.receivers[0].clone(), told: Vec::new(), silences: Vec::new() }
+            Self { receiver: config.receivers[0].clone(), sent: Vec::new(), silences: Vec::new() }
         }
 
         /// What it is sent at `minute`, with a pool that is empty or not.
         fn hears(&mut self, minute: i64, empty: bool) -> Vec<String> {
             let burn = if empty { r#"{"type":"burn","unit":"a.example","time":1}"# } else { "" };
-            let statuses =
-                [Run::of("", &format!(r#"{{"type":"adopt","unit":"a.example","time":0}} {burn}"#))
-                    .status(at(minute))];
-            let round = Round {
+            let statuses = [Replayed::of(
+                "",
+                &format!(r#"{{"type":"adopt","unit":"a.example","time":0}} {burn}"#),
+            )
+            .status(at(minute))];
+            let reconciler = Reconciler {
                 receiver: &self.receiver,
                 statuses: &statuses,
                 silences: &self.silences,
                 behind: false,
                 now: at(minute),
             };
-            round
-                .reconcile(&mut self.told)
+            reconciler
+                .reconcile(&mut self.sent)
                 .iter()
                 .flat_map(|message| &message.alerts)
                 .map(|alert| format!("{} {}", alert.name, alert.state().as_str()))

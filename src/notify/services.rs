@@ -10,7 +10,7 @@ use super::chat::{self, fit};
 use super::message::{Message, Notice};
 use super::reconcile::ALERTMANAGER_RESEND;
 use crate::config::{Receiver, ReceiverKind, Secret, SecretUrl};
-use crate::http::client::Failure;
+use crate::http::client::RequestError;
 use crate::types::time::Time;
 
 const TELEGRAM: &str = "https://api.telegram.org";
@@ -28,10 +28,13 @@ pub fn calls<'a>(
     receiver: &'a Receiver,
     message: &Message,
     now: Time,
-) -> Result<Vec<Call<'a>>, Failure> {
+) -> Result<Vec<Call<'a>>, RequestError> {
     let public = if receiver.kind == ReceiverKind::Telegram { TELEGRAM } else { PAGERDUTY };
-    let base =
-        receiver.url.clone().map_or_else(|| SecretUrl::parse(public), Ok).map_err(Failure::new)?;
+    let base = receiver
+        .url
+        .clone()
+        .map_or_else(|| SecretUrl::parse(public), Ok)
+        .map_err(RequestError::new)?;
     let token = receiver.token.as_ref().map_or("", Secret::expose);
     let post =
         |url, body| Call { method: Method::POST, url, bearer: receiver.token.as_ref(), body };
@@ -91,14 +94,16 @@ pub fn pace(kind: ReceiverKind) -> Duration {
 }
 
 /// Adds what a reply says that the operator has to act on.
-pub fn explain(failure: Failure) -> Failure {
+pub fn explain(failure: RequestError) -> RequestError {
     let body: Value = serde_json::from_slice(&failure.body).unwrap_or_default();
     let text = String::from_utf8_lossy(&failure.body).replace('_', " ");
     // These come as a 400, but a reload can mend them, so the message must not be given up.
     match body["parameters"]["migrate_to_chat_id"].as_i64() {
-        Some(chat) => Failure::new(format!("the group has moved: set `chat_id` to {chat}")),
+        Some(chat) => RequestError::new(format!("the group has moved: set `chat_id` to {chat}")),
         None if failure.status == Some(StatusCode::BAD_REQUEST) && text.contains("routing key") => {
-            Failure::new("the routing key is refused: `token` must be an Events v2 integration key")
+            RequestError::new(
+                "the routing key is refused: `token` must be an Events v2 integration key",
+            )
         }
         None => failure,
     }

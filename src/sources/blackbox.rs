@@ -1,4 +1,4 @@
-//! Asking a blackbox_exporter to probe. One that does not answer is silence, never a failed probe.
+//! Asking a blackbox_exporter to probe. One that does not answer gives no result, never a failure.
 
 use std::hash::BuildHasher;
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Feed;
 use crate::config::PrometheusSource;
-use crate::http::client::{self, Failure};
+use crate::http::client::{self, RequestError};
 use crate::types::time::{Span, Time};
 
 /// The most that one query asks for.
@@ -48,7 +48,7 @@ pub async fn poll(source: &PrometheusSource, feed: &Feed) -> Result<()> {
 }
 
 /// Only the kind of error is passed on: its text can quote labels, and those hold unit names.
-fn explain(failure: Failure) -> anyhow::Error {
+fn explain(failure: RequestError) -> anyhow::Error {
     let body: serde_json::Value = serde_json::from_slice(&failure.body).unwrap_or_default();
     match body["errorType"].as_str() {
         Some("bad_data") => anyhow!("{failure}: Prometheus cannot parse `metric`"),

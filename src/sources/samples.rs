@@ -199,7 +199,7 @@ mod tests {
     }
 
     #[test]
-    fn a_wrong_unit_label_is_an_error_and_not_silence() {
+    fn a_wrong_unit_label_is_an_error() {
         let series = json!([{"metric": {"target": "a.example"}, "values": [[10, "1"]]}]);
         assert!(probes("", series.clone()).unwrap_err().to_string().contains("labels.unit"));
         assert_eq!(probes("labels: {unit: target}", series).unwrap().len(), 1);

@@ -29,7 +29,7 @@ pub struct Submission {
 pub struct Receipt {
     pub accepted: u64,
     pub duplicates: u64,
-    /// Probes from before the lateness horizon. Absent when there are none.
+    /// Probes older than those that are kept. Absent when there are none.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub expired: u64,
 }
@@ -103,7 +103,7 @@ impl Appender {
         let mut receipts = Vec::new();
         let events: Vec<&Event> =
             taken.iter().flat_map(|submission| &submission.batch.events).collect();
-        let fates = tx.sort_out(&events, &mut known.probes).await?;
+        let fates = tx.classify(&events, &mut known.probes).await?;
         let mut rest = fates.as_slice();
         for submission in &taken {
             let (own, others) = rest.split_at(submission.batch.events.len());
@@ -134,9 +134,9 @@ impl Appender {
 }
 
 impl Transaction {
-    async fn sort_out(&mut self, events: &[&Event], seen: &mut SeenProbes) -> Result<Vec<Fate>> {
-        let horizon = self.head.horizon;
-        let is_expired = |event: &Event| event.time < horizon && event.as_fact().is_none();
+    async fn classify(&mut self, events: &[&Event], seen: &mut SeenProbes) -> Result<Vec<Fate>> {
+        let expired_before = self.head.expired_before;
+        let is_expired = |event: &Event| event.time < expired_before && event.as_fact().is_none();
         let identities: Vec<_> =
             events.iter().map(|event| event.identity().filter(|_| !is_expired(event))).collect();
         let identified = events

@@ -42,28 +42,28 @@ impl Store {
         if tx.checkpoint(checkpoint, head).await? { tx.commit().await } else { Ok(()) }
     }
 
-    /// Replaces the probes before a checkpoint with the `verdicts` that they led to. False if
+    /// Replaces the probes before a checkpoint with the `findings` that they led to. False if
     /// events before it have arrived since `head`, so that it must be tried again.
     pub async fn expire(
         &self,
         checkpoint: Checkpoint,
-        verdicts: &[Event],
+        findings: &[Event],
         head: Head,
     ) -> Result<bool> {
-        let horizon = checkpoint.time.millis();
+        let expired_before = checkpoint.time.millis();
         let mut tx = self.begin().await?;
         if !tx.checkpoint(checkpoint, head).await? {
             return Ok(false);
         }
-        // Commit 0 is never new to anyone: every monitor has drawn these conclusions itself.
-        tx.insert_facts(0, &verdicts.iter().collect::<Vec<_>>()).await?;
+        // They go in as commit 0, so that no running monitor reads them: each has found them itself.
+        tx.insert_facts(0, &findings.iter().collect::<Vec<_>>()).await?;
         for statement in [
             "UPDATE log SET horizon = $1",
             "DELETE FROM probe_blocks WHERE first_time < $1",
             "DELETE FROM identities WHERE expires < $1",
             "DELETE FROM checkpoints WHERE time < $1",
         ] {
-            sqlx::query(statement).bind(horizon).execute(&mut *tx.sql).await?;
+            sqlx::query(statement).bind(expired_before).execute(&mut *tx.sql).await?;
         }
         tx.commit().await.map(|()| true)
     }
@@ -72,8 +72,8 @@ impl Store {
 impl Transaction {
     async fn checkpoint(&mut self, checkpoint: Checkpoint, head: Head) -> Result<bool> {
         let Checkpoint { time, version, state } = checkpoint;
-        if head.horizon != self.head.horizon
-            || time < head.horizon
+        if head.expired_before != self.head.expired_before
+            || time < head.expired_before
             || earliest_since(&mut *self.sql, head.seq).await? < time
         {
             return Ok(false);

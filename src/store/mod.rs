@@ -65,8 +65,8 @@ pub struct Store {
 pub struct Head {
     /// The number of the last commit of events.
     pub seq: i64,
-    /// Probes before this have expired.
-    pub horizon: Time,
+    /// Probes before this have expired. Its column is `horizon`.
+    pub expired_before: Time,
 }
 
 /// A write transaction that holds the log.
@@ -77,9 +77,9 @@ pub struct Transaction {
 
 impl Store {
     pub async fn head(&self) -> Result<Head> {
-        let (seq, horizon) =
+        let (seq, expired_before) =
             sqlx::query_as("SELECT seq, horizon FROM log").fetch_one(&self.readers).await?;
-        Ok(Head { seq, horizon: Time::from_millis(horizon) })
+        Ok(Head { seq, expired_before: Time::from_millis(expired_before) })
     }
 
     pub async fn begin(&self) -> Result<Transaction> {
@@ -91,8 +91,12 @@ impl Store {
         let take =
             sqlx::query_as("UPDATE log SET seq = seq + $1 RETURNING seq, horizon").bind(commits);
         // Reading to the end lets the statement finish, so that its errors surface here.
-        let (seq, horizon) = take.fetch_all(&mut *sql).await?.pop().ok_or(Error::Corrupt("log"))?;
-        Ok(Transaction { sql, head: Head { seq, horizon: Time::from_millis(horizon) } })
+        let (seq, expired_before) =
+            take.fetch_all(&mut *sql).await?.pop().ok_or(Error::Corrupt("log"))?;
+        Ok(Transaction {
+            sql,
+            head: Head { seq, expired_before: Time::from_millis(expired_before) },
+        })
     }
 
     /// Whether other processes may write to it.

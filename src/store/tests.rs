@@ -162,16 +162,16 @@ async fn a_stored_checkpoint_is_always_true(mut db: Database) {
     assert_eq!(db.latest_checkpoint().await, Some(at(1)));
 }
 
-async fn expiry_trades_probes_for_their_verdicts(mut db: Database) {
+async fn expiry_trades_probes_for_their_findings(mut db: Database) {
     db.append(&[MINT, &probe(60, 0), &probe(7200, 0)]).await;
-    let verdict = crate::lab::testing::events(
+    let finding = crate::lab::testing::events(
         r#"{"type":"burn","unit":"a.example","cause":"blocked","since":70,"within":"5m","time":90}"#,
     );
     assert!(
-        db.store.expire(checkpoint(60), &verdict, db.store.head().await.unwrap()).await.unwrap()
+        db.store.expire(checkpoint(60), &finding, db.store.head().await.unwrap()).await.unwrap()
     );
     let kept = read(&db.store, Time::EPOCH..Time::END).await;
-    assert_eq!((kept.len(), &kept[1]), (3, &verdict[0]));
+    assert_eq!((kept.len(), &kept[1]), (3, &finding[0]));
     assert_eq!(db.append(&[&probe(61, 0), &MINT.replace("a.", "b.")]).await, ["0/0/1", "1/0/0"]);
 }
 
@@ -241,7 +241,7 @@ on_both_engines!(
     a_refused_batch_stores_nothing_and_spares_its_neighbours,
     events_come_back_in_order_of_time_however_they_came,
     a_stored_checkpoint_is_always_true,
-    expiry_trades_probes_for_their_verdicts,
+    expiry_trades_probes_for_their_findings,
     a_backup_holds_everything,
     a_database_from_a_newer_release_is_refused
 );

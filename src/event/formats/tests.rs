@@ -36,7 +36,7 @@ fn quack() -> Value {
 }
 
 #[test]
-fn each_ooni_verdict_gives_its_probes() {
+fn each_ooni_outcome_gives_its_probes() {
     for (blocking, accessible, expected) in [
         (json!(false), json!(true), &["IR true"][..]),
         (json!("dns"), json!(false), &["IR false"]),

@@ -19,7 +19,7 @@ const SPELLS: [(Trouble, Span); 4] = [
     (Trouble::DeadVantage, Span::hours(6)),
     (Trouble::OriginOutage, Span::minutes(20)),
     (Trouble::Shutdown, Span::hours(3)),
-    (Trouble::Silence, Span::hours(4)),
+    (Trouble::NoProbes, Span::hours(4)),
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +30,7 @@ enum Trouble {
     OriginOutage,
     /// Everything fails in the region.
     Shutdown,
-    Silence,
+    NoProbes,
 }
 
 pub struct Rounds {
@@ -91,7 +91,7 @@ impl Iterator for Rounds {
         while let Some(life) = self.unborn.next_if(|life| life.born <= now) {
             self.watched.push((life, 0));
         }
-        if is(Trouble::Silence) {
+        if is(Trouble::NoProbes) {
             return Some(Vec::new());
         }
         let blind = is(Trouble::Shutdown) || is(Trouble::DeadVantage) && self.probing.vantages == 1;

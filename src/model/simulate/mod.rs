@@ -49,36 +49,36 @@ pub struct Simulated {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Simulation {
     runs: u32,
-    horizon: f64,
+    length: f64,
     seed: u64,
 }
 
 impl Simulation {
-    /// `runs` runs that each measure `horizon` mint intervals, after a warm-up of a tenth more.
-    pub fn new(runs: u32, horizon: f64, seed: u64) -> Result<Self, InvalidParameter> {
+    /// `runs` runs that each measure `length` mint intervals, after a warm-up of a tenth more.
+    pub fn new(runs: u32, length: f64, seed: u64) -> Result<Self, InvalidParameter> {
         if !(2..=MAX_RUNS).contains(&runs) {
             let problem = format!("must be between 2 and {MAX_RUNS}, not {runs}");
             return Err(InvalidParameter::new("runs", problem));
         }
-        Ok(Self { runs, horizon: within("horizon", horizon, TINY..=HUGE)?, seed })
+        Ok(Self { runs, length: within("horizon", length, TINY..=HUGE)?, seed })
     }
 
     pub(super) fn for_session(session: f64) -> Self {
-        Self { runs: 16, horizon: 2e4 + 20.0 * session, seed: 0 }
+        Self { runs: 16, length: 2e4 + 20.0 * session, seed: 0 }
     }
 
     /// Simulates `system` at `beta`, on the current rayon thread pool.
     ///
-    /// Refuses a horizon that holds no session, and work that would take more than minutes.
+    /// Refuses a length that holds no session, and work that would take more than minutes.
     pub fn run(&self, system: &System, beta: Beta) -> Result<Simulated, InvalidParameter> {
-        if self.horizon <= system.session {
+        if self.length <= system.session {
             let problem = format!("must be longer than the session, {}", system.session);
             return Err(InvalidParameter::new("horizon", problem));
         }
         // No layer falls more often than it climbs.
         let address = (system.address)
             .map_or(0.0, |layer| f64::from(layer.endpoints) * layer.rotation.min(layer.discovery));
-        let events = 2.0 * (1.0 + address) * self.horizon * f64::from(self.runs);
+        let events = 2.0 * (1.0 + address) * self.length * f64::from(self.runs);
         if events > MAX_EVENTS {
             let problem = format!(
                 "would take about {events:.0e} events, over the limit of {MAX_EVENTS:e}: shorten \
@@ -103,7 +103,7 @@ impl Simulation {
     }
 
     fn once(&self, system: &System, beta: f64, mut seeds: Xoshiro256PlusPlus) -> (Tally, u64) {
-        let span = -WARM_UP * self.horizon..self.horizon;
+        let span = -WARM_UP * self.length..self.length;
         let mut start =
             |rules| Walk::new(rules, span.clone(), Xoshiro256PlusPlus::from_rng(&mut seeds));
         let mut pools: Vec<Walk> = match &system.burns {
@@ -113,7 +113,7 @@ impl Simulation {
         };
         let mut addresses = system.address.map(|layer| start(walk::addresses(&layer)));
 
-        let mut tally = Tally::new(self.horizon, system.session);
+        let mut tally = Tally::new(self.length, system.session);
         let mut current = vec![span.start..span.start; pools.len()];
         let mut empty = std::iter::from_fn(|| next_shared(&mut pools, &mut current)).peekable();
         for blocked in addresses.iter_mut().flatten() {

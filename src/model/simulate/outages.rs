@@ -59,8 +59,8 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn new(horizon: f64, session: f64) -> Self {
-        Self { session, down: Cover::new(horizon), doomed_starts: Cover::new(horizon - session) }
+    pub fn new(length: f64, session: f64) -> Self {
+        Self { session, down: Cover::new(length), doomed_starts: Cover::new(length - session) }
     }
 
     pub fn add(&mut self, outage: Outage) {

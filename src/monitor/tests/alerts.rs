@@ -11,7 +11,7 @@ fn changing(seed: u64, changes: &[&str]) -> Scenario {
     }
 }
 
-fn rate_alarms(run: &Run) -> Vec<Time> {
+fn rate_alarms(run: &Replayed) -> Vec<Time> {
     let mut times = [run.firings(BetaAboveFrontier), run.firings(MintingBehindBurn)].concat();
     times.sort();
     times
@@ -150,7 +150,7 @@ fn missing_data_resolves_nothing_and_is_an_alert_itself() {
         script.and(6060.0 + 60.0 * f64::from(unit), "mint", unit)
     });
     let alerts =
-        Run::new(CANONICAL, overrun.run().1.chain(restock.0), None).status(at(60_000)).alerts;
+        Replayed::new(CANONICAL, overrun.run().1.chain(restock.0), None).status(at(60_000)).alerts;
     assert!(
         alerts.contains(&BetaAboveFrontier)
             && alerts.contains(&ProbesSilent)
@@ -160,7 +160,7 @@ fn missing_data_resolves_nothing_and_is_an_alert_itself() {
 }
 
 #[test]
-fn silence_fires_on_time_and_resolves_when_probes_return() {
+fn missing_probes_fire_on_time_and_resolve_when_they_return() {
     let run = Script::pool(1).probes("u0", "a@IR", &runs(&[('.', 10), (' ', 50), ('.', 2)])).run();
     assert_eq!(run.firings(ProbesSilent), [at(50) + Span::seconds(1350)]);
     assert_eq!(run.changes(ProbesSilent, AlertState::Resolved), [at(305)]);

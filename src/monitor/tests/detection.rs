@@ -71,7 +71,7 @@ fn a_block_at_one_network_of_several_is_degraded_and_at_most_is_a_burn() {
 }
 
 #[test]
-fn a_vantage_that_goes_quiet_does_not_tip_a_verdict() {
+fn a_vantage_that_goes_quiet_does_not_tip_the_balance() {
     assert_eq!(
         ledger(
             &Script::pool(2)

@@ -13,7 +13,7 @@ fn typical(
     scenario: impl Fn(u64) -> Scenario,
     figure: impl Fn(&Status) -> f64,
 ) -> f64 {
-    median((0..9).map(|seed| figure(Run::new(config, scenario(seed).run().1, None).last())))
+    median((0..9).map(|seed| figure(Replayed::new(config, scenario(seed).run().1, None).last())))
 }
 
 #[test]
@@ -41,13 +41,13 @@ fn beta_is_not_burns_over_mints_and_its_interval_covers_the_truth_at_any_pace() 
 #[test]
 fn a_pool_that_never_ran_short_needs_a_declared_capacity() {
     let events = || Scenario { minter: Minter::Instant, ..scenario(1, 0.4) }.run().1;
-    let unknown = Run::new(CANONICAL, events(), None);
+    let unknown = Replayed::new(CANONICAL, events(), None);
     assert!(
         unknown.last().beta.is_none()
             && unknown.last().beta_reason.as_ref().unwrap().contains("never run short")
     );
     let declared =
-        Run::new("pools: [{name: news, session: 5h, mint_capacity: 24/day}]", events(), None);
+        Replayed::new("pools: [{name: news, session: 5h, mint_capacity: 24/day}]", events(), None);
     assert_near(beta(declared.last()), 0.4, 0.15);
     assert_near(declared.last().beta_star.unwrap(), 0.665_209_4, 2e-4);
 }
@@ -65,7 +65,7 @@ fn evidence_overrules_a_declared_capacity() {
 #[test]
 fn the_buffer_is_inferred_and_flagged() {
     let events = scenario(1, 0.5).run().1.filter(|event| event.unit().is_some());
-    let run = Run::new(CANONICAL, events, None);
+    let run = Replayed::new(CANONICAL, events, None);
     assert_eq!((run.last().buffer, run.last().buffer_inferred), (8, true));
     assert_near(beta(run.last()), 0.5, 0.2);
 }
@@ -153,32 +153,35 @@ fn provider_beta_counts_takedowns() {
 }
 
 #[test]
-fn silence_does_not_lower_beta_until_probes_resume() {
+fn missing_probes_do_not_lower_beta_until_they_resume() {
     let probing =
         Some(Probing { vantages: 1, every: Span::minutes(5), noise: 0.0, trouble: false });
     let probed = Scenario { probing, duration: Span::hours(200), ..scenario(1, 0.4) };
-    let burn_rate =
-        |run: &mut Run, hour: i64| run.status(at(hour * 60)).lambda_disc_per_day.unwrap().estimate;
-    let mut silent = run(&probed);
-    assert_near(burn_rate(&mut silent, 200), burn_rate(&mut silent, 2000), 1e-9);
+    let burn_rate = |run: &mut Replayed, hour: i64| {
+        run.status(at(hour * 60)).lambda_disc_per_day.unwrap().estimate
+    };
+    let mut unprobed = run(&probed);
+    assert_near(burn_rate(&mut unprobed, 200), burn_rate(&mut unprobed, 2000), 1e-9);
 
-    let live = silent.replay.monitor.targets(at(60_000)).remove(0).host;
+    let live = unprobed.replay.monitor.targets(at(60_000)).remove(0).host;
     let report = Script::default().with(60_000.0, json!({"type": "burn", "unit": live}));
-    let mut reported = Run::new(CANONICAL, probed.run().1.chain(report.0), None);
-    assert!(burn_rate(&mut reported, 2000) >= burn_rate(&mut silent, 2000));
+    let mut reported = Replayed::new(CANONICAL, probed.run().1.chain(report.0), None);
+    assert!(burn_rate(&mut reported, 2000) >= burn_rate(&mut unprobed, 2000));
 
     let resumed = Script::default().probes(
         "news-m0.alder",
         "vantage-1@IR",
         &runs(&[(' ', 24_000), ('x', 12)]),
     );
-    assert!(burn_rate(&mut Run::new(CANONICAL, probed.run().1.chain(resumed.0), None), 2002) < 1.0);
+    assert!(
+        burn_rate(&mut Replayed::new(CANONICAL, probed.run().1.chain(resumed.0), None), 2002) < 1.0
+    );
     assert!(burn_rate(&mut run(&Scenario { probing: None, ..probed }), 2000) < 1.0);
 }
 
 #[test]
 fn the_forecast_follows_the_stock_and_availability_is_predicted_as_observed() {
-    let run = Run::new(
+    let run = Replayed::new(
         CANONICAL,
         Scenario { duration: Span::hours(4000), ..scenario(1, 0.9) }.run().1,
         Some(Span::hours(10)),

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use crate::event::Event;
 use crate::lab::scenario::{Minter, Scenario};
-use crate::lab::testing::{Run, events};
+use crate::lab::testing::{Replayed, events};
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -35,8 +35,8 @@ fn scenario(seed: u64, beta: f64) -> Scenario {
     }
 }
 
-fn run(scenario: &Scenario) -> Run {
-    Run::new(CANONICAL, scenario.run().1, None)
+fn run(scenario: &Scenario) -> Replayed {
+    Replayed::new(CANONICAL, scenario.run().1, None)
 }
 
 /// Events written by hand, with times in minutes.
@@ -83,12 +83,12 @@ impl Script {
         )
     }
 
-    fn run(self) -> Run {
+    fn run(self) -> Replayed {
         self.run_with("canaries: [canary.example]")
     }
 
-    fn run_with(self, config: &str) -> Run {
-        Run::new(config, self.0, None)
+    fn run_with(self, config: &str) -> Replayed {
+        Replayed::new(config, self.0, None)
     }
 }
 
@@ -98,7 +98,7 @@ fn runs(runs: &[(char, usize)]) -> String {
 }
 
 /// Each burn and recovery, as "kind unit region @minute".
-fn ledger(run: &Run) -> Vec<String> {
+fn ledger(run: &Replayed) -> Vec<String> {
     let line = |finding: &super::Finding| {
         let json = json!(finding);
         let minute = json["time"].as_str()?.parse::<Time>().ok()?.millis() / 60_000;

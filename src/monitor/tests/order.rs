@@ -12,7 +12,7 @@ use crate::monitor::{Context, Monitor, UnitState};
 const TWO_REGIONS: &str = "canaries: [canary.example]\npools: [{name: news, regions: [IR, CN], \
                            confirm_after: 1s, takedown_after: 10m}]";
 
-fn state(run: &Run) -> Vec<u8> {
+fn state(run: &Replayed) -> Vec<u8> {
     postcard::to_stdvec(&run.replay.monitor).unwrap()
 }
 
@@ -74,14 +74,14 @@ proptest! {
 
     #[test]
     fn order_duplication_and_looking_do_not_change_the_state(seed: u64) {
-        let plain = Run::new(CANONICAL, troubled(seed), None);
-        let shuffled = Run::new(CANONICAL, disorder(troubled(seed), seed), Some(Span::minutes(37)));
+        let plain = Replayed::new(CANONICAL, troubled(seed), None);
+        let shuffled = Replayed::new(CANONICAL, disorder(troubled(seed), seed), Some(Span::minutes(37)));
         prop_assert!(state(&plain) == state(&shuffled) && plain.findings == shuffled.findings);
     }
 
     #[test]
     fn a_checkpoint_at_any_point_carries_on_the_same(seed: u64) {
-        let plain = Run::new(CANONICAL, troubled(seed), None);
+        let plain = Replayed::new(CANONICAL, troubled(seed), None);
         let mut context = Context::new(plain.replay.context.settings.clone());
         let mut monitor = Monitor::new(&context.settings);
         for (index, moment) in Moment::all(troubled(seed)).enumerate() {
@@ -98,13 +98,13 @@ proptest! {
     #![proptest_config(seeded(1500))]
 
     #[test]
-    fn the_books_agree_with_the_register_whatever_happens(events in nonsense(), seed: u64) {
-        let run = Run::new(TWO_REGIONS, events.clone(), None);
+    fn the_estimator_agrees_with_the_register_whatever_happens(events in nonsense(), seed: u64) {
+        let run = Replayed::new(TWO_REGIONS, events.clone(), None);
         for status in &run.replay.statuses {
             let units = || run.replay.monitor.units(None, status.time, &run.replay.context.settings).filter(|unit| unit.region == status.region);
             let count = |states: &[UnitState]| units().filter(|unit| states.contains(&unit.state)).count() as u32;
             prop_assert_eq!((status.live, status.degraded), (count(&[UnitState::Live, UnitState::Degraded]), count(&[UnitState::Degraded])));
         }
-        prop_assert!(state(&run) == state(&Run::new(TWO_REGIONS, disorder(events, seed), None)));
+        prop_assert!(state(&run) == state(&Replayed::new(TWO_REGIONS, disorder(events, seed), None)));
     }
 }

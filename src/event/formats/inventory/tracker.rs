@@ -17,8 +17,10 @@ use crate::types::time::{Span, Time};
 
 /// Removed names that are remembered, so that one that returns is not minted again.
 const MAX_GONE: usize = 20_000;
-/// An absence is a mass one from this many names, if they are this share of the list.
-const MASS: (usize, f64) = (5, 0.2);
+/// An absence is a mass one from this many names.
+const MASS_NAMES: usize = 5;
+/// They must also be this share of the list.
+const MASS_SHARE: f64 = 0.2;
 
 /// What it means when a name leaves the list.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, clap::ValueEnum)]
@@ -71,7 +73,7 @@ impl<K: Ord + Hash + Clone> Roll<K> {
             .iter()
             .filter(|(name, absence)| absence.is_none() && !present.contains(name))
             .count();
-        let is_mass = leaving >= MASS.0 && leaving as f64 >= MASS.1 * self.0.len() as f64;
+        let is_mass = leaving >= MASS_NAMES && leaving as f64 >= MASS_SHARE * self.0.len() as f64;
         let grace = if is_mass { rules.mass_grace.max(rules.grace) } else { rules.grace };
         let mut gone = Vec::new();
         self.0.retain(|name, absence| {
