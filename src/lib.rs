@@ -5,6 +5,7 @@
 //! the analytics and simulation core.
 
 mod cli;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod config;
 mod daemon;
 mod engine;
@@ -13,6 +14,7 @@ mod http;
 mod lab;
 pub mod model;
 mod monitor;
+#[warn(clippy::wildcard_enum_match_arm)]
 mod notify;
 mod sources;
 mod store;

@@ -207,7 +207,7 @@ impl TestAlert {
             let (client, [firing, resolved]) =
                 (receiver.client()?, Message::test(&receiver.name, &pool, now));
             notify::send(&client, receiver, &firing, now).await?;
-            tokio::time::sleep(notify::pace(receiver.kind)).await;
+            tokio::time::sleep(notify::Service::of(receiver.kind).pace).await;
             notify::send(&client, receiver, &resolved, now).await
         });
         let outcomes = futures_util::future::join_all(attempts).await;

@@ -5,6 +5,7 @@ use std::hash::Hash;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::receiver::{Keys, Need};
 use super::{Config, Location, Receiver, ReceiverKind, Role, SecretUrl, Source, Token};
 use crate::model::{MAX_BUFFER, MAX_ENDPOINTS};
 use crate::monitor::settings::PoolSettings;
@@ -162,28 +163,21 @@ fn check_pool(pool: &PoolSettings) -> Result<()> {
 }
 
 fn check_receiver(receiver: &Receiver) -> Result<()> {
-    use ReceiverKind::{Discord, Matrix, Ntfy, Pagerduty, Slack, Telegram};
-    let kind = receiver.kind;
-    let keys = [
-        ("url", receiver.url.is_some(), !matches!(kind, Telegram | Pagerduty), true),
-        (
-            "token",
-            receiver.token.is_some(),
-            matches!(kind, Telegram | Pagerduty | Matrix),
-            !matches!(kind, Slack | Discord),
-        ),
-        ("chat_id", receiver.chat_id.is_some(), kind == Telegram, kind == Telegram),
-        ("room", receiver.room.is_some(), kind == Matrix, kind == Matrix),
-    ];
-    for (key, given, needed, allowed) in keys {
-        ensure!(given || !needed, "this kind needs `{key}`");
-        ensure!(allowed || !given, "this kind has no use for `{key}`");
+    let Keys { url, token, chat_id, room } = receiver.kind.keys();
+    for (key, need, given) in [
+        ("url", url, receiver.url.is_some()),
+        ("token", token, receiver.token.is_some()),
+        ("chat_id", chat_id, receiver.chat_id.is_some()),
+        ("room", room, receiver.room.is_some()),
+    ] {
+        ensure!(given || need != Need::Required, "this kind needs `{key}`");
+        ensure!(!given || need != Need::Unused, "this kind has no use for `{key}`");
     }
     ensure!(
         receiver.room.as_ref().is_none_or(|room| room.starts_with('!')),
         "`room` must be a room id, which starts with `!`"
     );
-    if let Some(url) = receiver.url.as_ref().filter(|_| kind == Ntfy) {
+    if let Some(url) = receiver.url.as_ref().filter(|_| receiver.kind == ReceiverKind::Ntfy) {
         let topic =
             url.expose().path().trim_end_matches('/').rsplit('/').next().unwrap_or_default();
         let valid = (1..=64).contains(&topic.len())
@@ -200,7 +194,7 @@ fn check_token(token: &Token) -> Result<()> {
     );
     match token.role {
         Role::Probe => ensure!(token.vantage.is_some(), "the role `probe` needs a `vantage`"),
-        _ => ensure!(
+        Role::Admin | Role::Read | Role::Metrics | Role::Ingest => ensure!(
             token.vantage.is_none() && token.region.is_none(),
             "only the role `probe` has a `vantage` or `region`"
         ),

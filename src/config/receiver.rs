@@ -48,6 +48,36 @@ pub enum ReceiverKind {
     Pagerduty,
 }
 
+/// Whether a kind of receiver takes a key.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Need {
+    Required,
+    Optional,
+    Unused,
+}
+
+/// The keys that not every kind of receiver takes.
+pub(super) struct Keys {
+    pub url: Need,
+    pub token: Need,
+    pub chat_id: Need,
+    pub room: Need,
+}
+
+impl ReceiverKind {
+    pub(super) fn keys(self) -> Keys {
+        use Need::{Optional, Required, Unused};
+        let plain = Keys { url: Required, token: Optional, chat_id: Unused, room: Unused };
+        match self {
+            Self::Webhook | Self::Alertmanager | Self::Ntfy => plain,
+            Self::Slack | Self::Discord => Keys { token: Unused, ..plain },
+            Self::Telegram => Keys { url: Optional, token: Required, chat_id: Required, ..plain },
+            Self::Matrix => Keys { token: Required, room: Required, ..plain },
+            Self::Pagerduty => Keys { url: Optional, token: Required, ..plain },
+        }
+    }
+}
+
 impl Receiver {
     pub fn hears(&self, pool: &PoolName, severity: Severity) -> bool {
         (self.pools.is_empty() || self.pools.contains(pool)) && Some(severity) >= self.min_severity

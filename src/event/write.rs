@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
-use super::{Body, Event, Fact};
+use super::{Body, Event, Fact, Probe};
 use crate::types::name::{Region, Unit, VantageName};
 use crate::types::time::Time;
 
@@ -31,21 +31,17 @@ impl Serialize for Body {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         match self {
             Self::Fact(fact) => fact.serialize(to),
-            Self::Probe(probe) => WrittenProbe {
-                unit: &probe.unit,
-                vantage: &probe.vantage,
-                region: probe.region.as_ref(),
-                ok: probe.ok,
+            Self::Probe(Probe { unit, vantage, region, ok }) => {
+                WrittenProbe { unit, vantage, region: region.as_ref(), ok: *ok }.serialize(to)
             }
-            .serialize(to),
         }
     }
 }
 
 impl Serialize for Event {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        Written { body: &self.body, time: self.timed.then_some(self.time), id: self.id.as_deref() }
-            .serialize(to)
+        let Self { id, timed, time, body } = self;
+        Written { body, time: timed.then_some(*time), id: id.as_deref() }.serialize(to)
     }
 }
 

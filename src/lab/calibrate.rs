@@ -145,7 +145,12 @@ fn moves<'a>(
             Some((event.time, Move::Gain, &listing.unit))
         }
         Fact::Retire { unit } => Some((event.time, Move::Retire, unit)),
-        _ => None,
+        Fact::Mint(_)
+        | Fact::Adopt(_)
+        | Fact::Burn(_)
+        | Fact::Recover(_)
+        | Fact::Buffer { .. }
+        | Fact::Address { .. } => None,
     });
     let found = findings.iter().filter_map(|finding| match finding {
         Finding::Burn { time, pool, region, unit, .. }

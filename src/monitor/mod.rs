@@ -4,6 +4,7 @@
 //! of the settings and those events alone: not of their order within an instant, and not of when
 //! or how often anyone looked. The daemon, restart recovery and `replay` all run this same code.
 
+#[warn(clippy::wildcard_enum_match_arm)]
 mod alerts;
 mod default_pool;
 mod detect;

@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::message::Message;
-use super::services;
+use super::services::{self, Service};
 use crate::config::{Receiver, ReceiverKind};
 use crate::engine::{Clock, Outbox, Peer};
 use crate::http::client::{self, RequestError, Route};
@@ -105,7 +105,7 @@ impl Courier {
         }
         self.outbox.remove(row).await.ok()?;
         self.peer.count(|waiting| waiting.saturating_sub(1));
-        Some(services::pace(self.receiver.kind))
+        Some(Service::of(self.receiver.kind).pace)
     }
 
     /// Gives the pause before trying again, if the message is to be tried again.
@@ -168,17 +168,23 @@ fn retry(kind: ReceiverKind, failure: &RequestError, failures: u32) -> Option<Du
                 | StatusCode::UNPROCESSABLE_ENTITY
         )
     );
-    match (kind, failure.status, failure.retry_after) {
-        (_, _, Some(asked)) => Some(asked.max(FIRST_RETRY)),
-        (ReceiverKind::Pagerduty, Some(StatusCode::BAD_REQUEST), _) => None,
-        (ReceiverKind::Pagerduty, Some(StatusCode::TOO_MANY_REQUESTS), _) => {
-            Some(PAGERDUTY_THROTTLE)
-        }
-        (ReceiverKind::Discord, Some(StatusCode::NOT_FOUND), _) => Some(STAY_AWAY),
+    if let Some(asked) = failure.retry_after {
+        return Some(asked.max(FIRST_RETRY));
+    }
+    let is = |status| failure.status == Some(status);
+    match kind {
+        ReceiverKind::Pagerduty if is(StatusCode::BAD_REQUEST) => None,
+        ReceiverKind::Pagerduty if is(StatusCode::TOO_MANY_REQUESTS) => Some(PAGERDUTY_THROTTLE),
+        ReceiverKind::Discord if is(StatusCode::NOT_FOUND) => Some(STAY_AWAY),
         // Telegram also says 400 to a wrong chat, which a reload can mend.
-        (ReceiverKind::Telegram, ..) => Some(backoff),
-        _ if malformed && failures >= MAX_REFUSALS => None,
-        _ => Some(backoff),
+        ReceiverKind::Telegram => Some(backoff),
+        ReceiverKind::Webhook
+        | ReceiverKind::Alertmanager
+        | ReceiverKind::Slack
+        | ReceiverKind::Discord
+        | ReceiverKind::Matrix
+        | ReceiverKind::Ntfy
+        | ReceiverKind::Pagerduty => (!malformed || failures < MAX_REFUSALS).then_some(backoff),
     }
 }
 

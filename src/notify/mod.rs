@@ -16,4 +16,4 @@ pub use self::announce::Announcer;
 pub use self::deliver::{Courier, send};
 pub use self::heartbeat::heartbeat;
 pub use self::message::Message;
-pub use self::services::pace;
+pub use self::services::Service;

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::message::{Message, Notice};
-use crate::config::{Receiver, ReceiverKind};
+use super::services::Service;
+use crate::config::Receiver;
 use crate::engine::Silence;
 use crate::monitor::{AlertName, Status};
 use crate::types::name::{PoolName, Region};
@@ -58,7 +59,7 @@ pub struct Reconciler<'a> {
 impl Reconciler<'_> {
     /// Brings `sent` up to date, and gives the messages that make it true.
     pub fn reconcile(&self, sent: &mut Vec<SentAlert>) -> Vec<Message> {
-        let resends = self.receiver.kind == ReceiverKind::Alertmanager;
+        let resends = Service::of(self.receiver.kind).needs_resending;
         let interval = match self.receiver.remind_every {
             every if resends => {
                 Some(every.map_or(ALERTMANAGER_RESEND, |every| every.min(ALERTMANAGER_RESEND)))

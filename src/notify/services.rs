@@ -13,8 +13,37 @@ use crate::config::{Receiver, ReceiverKind, Secret, SecretUrl};
 use crate::http::client::RequestError;
 use crate::types::time::Time;
 
-const TELEGRAM: &str = "https://api.telegram.org";
-const PAGERDUTY: &str = "https://events.pagerduty.com";
+/// What sets one kind of receiver apart, besides the form of its requests.
+pub struct Service {
+    /// Where it is, unless the config says otherwise.
+    public_url: Option<&'static str>,
+    /// The least time between two messages.
+    pub pace: Duration,
+    /// Whether it forgets an alert that is not sent again and again.
+    pub needs_resending: bool,
+}
+
+impl Service {
+    pub fn of(kind: ReceiverKind) -> Self {
+        let plain = Self { public_url: None, pace: Duration::ZERO, needs_resending: false };
+        match kind {
+            ReceiverKind::Webhook => plain,
+            ReceiverKind::Alertmanager => Self { needs_resending: true, ..plain },
+            ReceiverKind::Slack
+            | ReceiverKind::Discord
+            | ReceiverKind::Matrix
+            | ReceiverKind::Ntfy => Self { pace: Duration::from_secs(1), ..plain },
+            ReceiverKind::Telegram => Self {
+                public_url: Some("https://api.telegram.org"),
+                pace: Duration::from_secs(3),
+                ..plain
+            },
+            ReceiverKind::Pagerduty => {
+                Self { public_url: Some("https://events.pagerduty.com"), ..plain }
+            }
+        }
+    }
+}
 
 pub struct Call<'a> {
     pub method: Method,
@@ -29,12 +58,11 @@ pub fn calls<'a>(
     message: &Message,
     now: Time,
 ) -> Result<Vec<Call<'a>>, RequestError> {
-    let public = if receiver.kind == ReceiverKind::Telegram { TELEGRAM } else { PAGERDUTY };
-    let base = receiver
-        .url
-        .clone()
-        .map_or_else(|| SecretUrl::parse(public), Ok)
-        .map_err(RequestError::new)?;
+    let base = match (&receiver.url, Service::of(receiver.kind).public_url) {
+        (Some(url), _) => url.clone(),
+        (None, Some(public)) => SecretUrl::parse(public).map_err(RequestError::new)?,
+        (None, None) => return Err(RequestError::new("it has no `url`")),
+    };
     let token = receiver.token.as_ref().map_or("", Secret::expose);
     let post =
         |url, body| Call { method: Method::POST, url, bearer: receiver.token.as_ref(), body };
@@ -80,17 +108,6 @@ pub fn calls<'a>(
             return Ok(message.alerts.iter().map(event).collect());
         }
     }])
-}
-
-/// The least time between two messages.
-pub fn pace(kind: ReceiverKind) -> Duration {
-    Duration::from_secs(match kind {
-        ReceiverKind::Webhook | ReceiverKind::Alertmanager | ReceiverKind::Pagerduty => 0,
-        ReceiverKind::Slack | ReceiverKind::Discord | ReceiverKind::Matrix | ReceiverKind::Ntfy => {
-            1
-        }
-        ReceiverKind::Telegram => 3,
-    })
 }
 
 /// Adds what a reply says that the operator has to act on.

@@ -8,7 +8,7 @@ use sqlx::AnyConnection;
 
 use super::Result;
 use super::rows::{self, Cell};
-use crate::event::{BadEvent, Batch, Body, Fact, Problem};
+use crate::event::{BadEvent, Batch, Body, Burn, Fact, Listing, Probe, Problem};
 use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
 use crate::types::limits;
@@ -100,15 +100,21 @@ fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
         name.map(AsRef::as_ref)
     }
     match body {
-        Body::Probe(probe) => {
-            [None, text(probe.region.as_ref()), None, Some(probe.vantage.as_ref())]
+        Body::Probe(Probe { unit: _, vantage, region, ok: _ }) => {
+            [None, text(region.as_ref()), None, Some(vantage.as_ref())]
         }
         Body::Fact(fact) => match &**fact {
             Fact::Mint(listing) | Fact::Adopt(listing) => {
-                [text(fact.pool()), None, text(listing.provider.as_ref()), None]
+                let Listing { unit: _, pool, provider, site: _, probe: _ } = listing;
+                [text(pool.as_ref()), None, text(provider.as_ref()), None]
             }
-            Fact::Burn(burn) => [None, text(burn.region.as_ref()), None, None],
-            _ => [text(fact.pool()), None, None, None],
+            Fact::Burn(Burn { unit: _, region, cause: _, since: _, within: _ }) => {
+                [None, text(region.as_ref()), None, None]
+            }
+            Fact::Buffer { pool, size: _ } | Fact::Address { pool, endpoint: _, state: _ } => {
+                [text(pool.as_ref()), None, None, None]
+            }
+            Fact::Recover(_) | Fact::Retire { unit: _ } => [None; KINDS.len()],
         },
     }
 }

@@ -44,13 +44,12 @@ impl Block {
         let mut vantages = IndexSet::with_hasher(RandomState::default());
         let first = probes[0].0;
         let mut last = first;
-        let rows = probes.iter().map(|&(time, probe)| {
+        let rows = probes.iter().map(|&(time, Probe { unit, vantage, region, ok })| {
             let step = time - std::mem::replace(&mut last, time);
-            let unit = units.insert_full(probe.unit.reveal()).0;
-            let vantage = vantages
-                .insert_full((probe.vantage.as_ref(), probe.region.as_ref().map(AsRef::as_ref)))
-                .0;
-            ((step / Span::TICK) as u32, unit as u16, 2 * vantage as u16 + u16::from(probe.ok))
+            let unit = units.insert_full(unit.reveal()).0;
+            let vantage =
+                vantages.insert_full((vantage.as_ref(), region.as_ref().map(AsRef::as_ref))).0;
+            ((step / Span::TICK) as u32, unit as u16, 2 * vantage as u16 + u16::from(*ok))
         });
         let packed = Packed {
             probes: rows.collect(),
