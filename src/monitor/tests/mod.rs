@@ -5,6 +5,7 @@ mod detection;
 mod estimates;
 mod ledger;
 mod order;
+mod revision;
 
 use serde_json::{Value, json};
 

@@ -1,0 +1,61 @@
+//! A checkpoint of one revision must never be read by a monitor that would have made another.
+
+use std::collections::BTreeSet;
+
+use sha2::{Digest, Sha256};
+
+use super::*;
+use crate::lab::scenario::Probing;
+use crate::monitor::REVISION;
+
+/// Each revision's fingerprint. Add a line for a new revision, and never edit an old one.
+const FINGERPRINTS: &[(u32, &str)] = &[(2, "55fe24824b15d53d")];
+
+/// Deployments that between them use every part of the monitor.
+fn deployments() -> Vec<(&'static str, Scenario)> {
+    let short = |beta| Scenario { duration: Span::hours(300), ..scenario(1, beta) };
+    let probing =
+        Some(Probing { vantages: 3, every: Span::minutes(10), noise: 0.05, trouble: true });
+    let changes = ["100h:burn=4", "200h:mint=0"].map(|change| change.parse().unwrap()).into();
+    vec![
+        (CANONICAL, Scenario { probing, burst: 2, ..short(0.6) }),
+        (CANONICAL, Scenario { changes, expiry: Some(Span::days(1)), ..short(0.3) }),
+        (CANONICAL, Scenario { minter: Minter::Batch(Span::days(1)), ..short(0.2) }),
+        ("pools: [{name: news, model: per_unit}]", Scenario { per_unit: true, ..short(1.3) }),
+        ("pools: [{name: news, model: providers}]", short(0.8)),
+    ]
+}
+
+/// Rounds every figure, because the last digits differ between platforms' maths libraries.
+fn rounded(value: Value) -> Value {
+    match value {
+        Value::Number(number) => json!(number.as_f64().map(|n| format!("{:.2e}", n.max(1e-6)))),
+        Value::Array(items) => items.into_iter().map(rounded).collect(),
+        Value::Object(fields) => {
+            fields.into_iter().map(|(key, item)| (key, rounded(item))).collect()
+        }
+        Value::Null | Value::Bool(_) | Value::String(_) => value,
+    }
+}
+
+/// Covers the findings, the statuses along the way, and the size of a checkpoint.
+fn fingerprint() -> String {
+    let mut digest = Sha256::new();
+    for (config, scenario) in deployments() {
+        let run = Replayed::new(config, scenario.run().1, Some(Span::hours(20)));
+        let checkpoint_bytes = postcard::to_stdvec(&run.replay.monitor).unwrap().len();
+        digest.update(rounded(json!([run.findings, run.statuses, checkpoint_bytes])).to_string());
+    }
+    hex::encode(&digest.finalize()[..8])
+}
+
+#[test]
+fn the_revision_is_raised_whenever_the_results_change() {
+    let revisions: BTreeSet<u32> = FINGERPRINTS.iter().map(|(revision, _)| *revision).collect();
+    assert_eq!(revisions.len(), FINGERPRINTS.len(), "a revision is listed twice");
+    assert_eq!(
+        FINGERPRINTS.last(),
+        Some(&(REVISION, fingerprint().as_str())),
+        "the monitor's results or state have changed: raise `REVISION`, and add its fingerprint"
+    );
+}
