@@ -49,6 +49,7 @@ pub struct Follower {
     settled: Option<(Playback, Head)>,
     /// The weight of the events since the last checkpoint.
     unsaved: usize,
+    checkpoint_every: usize,
     /// Snapshots never go back in time.
     time: Time,
 }
@@ -62,6 +63,7 @@ impl Follower {
             context: Context::new(settings),
             settled: None,
             unsaved: 0,
+            checkpoint_every: CHECKPOINT_EVERY,
             time: Time::EPOCH,
         }
     }
@@ -185,7 +187,7 @@ impl Follower {
 
     async fn save_now_and_then(&mut self, playback: &Playback, weight: usize, head: Head) {
         self.unsaved += weight;
-        if self.unsaved >= CHECKPOINT_EVERY && playback.next >= head.expired_before {
+        if self.unsaved >= self.checkpoint_every && playback.next >= head.expired_before {
             self.unsaved = 0;
             if let Err(error) = self
                 .inputs
@@ -198,3 +200,6 @@ impl Follower {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
