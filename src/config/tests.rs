@@ -1,7 +1,10 @@
-use proptest::prelude::*;
+use proptest::strategy::{Strategy, ValueTree};
+use proptest::test_runner::TestRunner;
 
 use super::*;
 use crate::lab::testing::seeded;
+use crate::monitor::{Context, Monitor};
+use crate::types::time::Time;
 
 const EXAMPLE: &str = include_str!("../../config.example.yaml");
 
@@ -97,22 +100,37 @@ fn listening_beyond_loopback_takes_tokens_or_saying_so() {
     assert!(exposed("auth: {tokens: [{token: t, role: read}]}").is_ok());
 }
 
-proptest! {
-    #![proptest_config(seeded(512))]
-
-    #[test]
-    fn a_damaged_config_is_refused_or_can_run(at in 0..4000_usize, junk in "[-0-9a-z:\\[\\]{}.\" \n]{0,6}") {
-        let settings: String = EXAMPLE.lines().filter(|line| !line.trim().starts_with('#')).flat_map(|line| [line, "\n"]).collect();
-        let mut letters: Vec<char> = settings.chars().collect();
-        let at = at % letters.len();
-        letters.splice(at..=at, junk.chars());
-        match Config::parse(&letters.into_iter().collect::<String>()) {
-            Ok(config) => {
-                let mut context = crate::monitor::Context::new(config.settings());
-                let statuses = crate::monitor::Monitor::new(&context.settings).statuses(crate::types::time::Time::EPOCH, &mut context);
-                prop_assert!(statuses.len() >= config.pools.len());
-            }
-            Err(refusal) => prop_assert!(!refusal.to_string().is_empty()),
+/// Whether the config is taken. If so, it must run; if not, the refusal must name a place.
+fn runs_or_is_refused(text: &str) -> bool {
+    match Config::parse(text) {
+        Ok(config) => {
+            let mut context = Context::new(config.settings());
+            let statuses = Monitor::new(&context.settings).statuses(Time::EPOCH, &mut context);
+            let regions: usize = config.pools.iter().map(|pool| pool.regions.len()).sum();
+            assert_eq!(statuses.len(), regions, "{text}");
+            true
+        }
+        Err(refusal) => {
+            let refusal = format!("{refusal:#}");
+            let key = refusal.split([':', '[', '.']).next().unwrap();
+            assert!(refusal.contains("line ") || text.contains(key), "{text} gave {refusal}");
+            false
         }
     }
+}
+
+#[test]
+fn a_damaged_config_runs_or_is_refused_with_the_place() {
+    let settings = EXAMPLE.lines().filter(|line| !line.trim().starts_with('#'));
+    let letters: Vec<char> = settings.flat_map(|line| line.chars().chain(['\n'])).collect();
+    let damaged = (0..letters.len(), "[-0-9a-z:\\[\\]{}.\" \n]{0,6}").prop_map(|(at, junk)| {
+        let mut letters = letters.clone();
+        letters.splice(at..=at, junk.chars());
+        letters.into_iter().collect::<String>()
+    });
+    let mut runner = TestRunner::new(seeded(1));
+    let taken = (0..512)
+        .filter(|_| runs_or_is_refused(&damaged.new_tree(&mut runner).unwrap().current()))
+        .count();
+    assert!((50..=462).contains(&taken), "{taken} of 512 were taken, so one side is hardly tried");
 }

@@ -153,13 +153,16 @@ async fn any_order_of_arrival_gives_the_figures_of_replay() {
         daemon.folder(),
         "replay events --config config.yaml --every 40h --json",
     ));
-    for mut expected in replayed.into_iter().filter(|line| line["kind"] == "status") {
+    let mut statuses: Vec<_> =
+        replayed.into_iter().filter(|line| line["kind"] == "status").collect();
+    assert!(statuses.len() >= 4, "{} statuses", statuses.len());
+    for expected in &mut statuses {
         expected.as_object_mut().unwrap().remove("kind");
-        assert_eq!(daemon.status_at(expected["time"].as_str().unwrap()).await, expected);
-        if expected["time"] == "2024-01-07T06:00:00Z" {
-            assert_eq!(daemon.status().await["totals"], expected["totals"]);
-        }
+        assert_eq!(daemon.status_at(expected["time"].as_str().unwrap()).await, *expected);
     }
+    let totals = &statuses.last().unwrap()["totals"];
+    assert!(totals["burns"].as_u64() > Some(50));
+    assert_eq!(daemon.status().await["totals"], *totals);
 }
 
 #[tokio::test]

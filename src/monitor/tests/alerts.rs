@@ -60,11 +60,11 @@ fn one_incident_is_few_notifications_and_each_firing_is_resolved_once() {
 
 #[test]
 fn a_value_on_the_frontier_does_not_flap() {
-    assert!(
-        median(
-            (0..9).map(|seed| run(&scenario(seed, 0.665)).firings(BetaAboveFrontier).len() as f64)
-        ) <= 3.0
-    );
+    let firings: Vec<_> = (0..9)
+        .map(|seed| run(&scenario(seed, 0.665)).firings(BetaAboveFrontier).len() as f64)
+        .collect();
+    assert!(firings.iter().any(|&count| count > 0.0), "it never fired, so it could not flap");
+    assert!(median(firings) <= 3.0);
 }
 
 #[test]
