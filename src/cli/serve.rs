@@ -5,12 +5,14 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use tracing_subscriber::EnvFilter;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use super::ConfigFile;
 use super::database::Database;
 use super::output::{Out, note};
-use crate::config::{Config, InventorySource, Log, LogFormat, Source, parse_listen};
+use crate::config::{Config, InventorySource, Log, LogFormat, LogLevel, Source, parse_listen};
 use crate::daemon::Daemon;
 use crate::engine::Clock;
 use crate::http::Gate;
@@ -75,16 +77,22 @@ impl Serve {
 
 /// Libraries log URLs, which hold secrets, so only `RUST_LOG` can turn theirs on.
 pub fn start_logging(log: &Log) {
-    let filter = EnvFilter::try_from_default_env()
-        .unwrap_or_else(|_| EnvFilter::new(format!("burnwatch={:?}", log.level)));
-    let logger = tracing_subscriber::fmt()
-        .with_env_filter(filter)
+    let level = match log.level {
+        LogLevel::Error => LevelFilter::ERROR,
+        LogLevel::Warn => LevelFilter::WARN,
+        LogLevel::Info => LevelFilter::INFO,
+        LogLevel::Debug => LevelFilter::DEBUG,
+    };
+    let asked = std::env::var("RUST_LOG").ok().and_then(|targets| targets.parse().ok());
+    let filter = asked.unwrap_or_else(|| Targets::new().with_target("burnwatch", level));
+    let logs = tracing_subscriber::registry().with(filter);
+    let lines = tracing_subscriber::fmt::layer()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false);
     match log.format {
-        LogFormat::Text => logger.with_ansi(std::io::stderr().is_terminal()).init(),
-        LogFormat::Json => logger.json().flatten_event(true).init(),
+        LogFormat::Text => logs.with(lines.with_ansi(std::io::stderr().is_terminal())).init(),
+        LogFormat::Json => logs.with(lines.json().flatten_event(true)).init(),
     }
 }
 
