@@ -6,10 +6,14 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
-use super::ConfigFile;
 use super::inputs::Inputs;
 use super::output::Out;
+use super::{ConfigFile, report};
 use crate::lab::calibrate::{Calibration, Candidate, calibrate};
+use crate::model::calendar::Rhythm;
+use crate::model::world::Quota;
+use crate::monitor::Status;
+use crate::types::time::Span;
 use crate::types::words::figure;
 
 /// The findings are comments, so the whole output is a config file.
@@ -54,6 +58,13 @@ fn findings(out: &mut Out, fit: &Calibration) -> Result<()> {
         known(status.lambda_disc_per_day.map(|rate| rate.estimate))
     )?;
     writeln!(out, "#   Burst size: {}", known(status.burst_size))?;
+    let habits = [
+        ("Censor's hours", report::hours(status.censor.calendar, status.censor.hours.as_ref())),
+        ("Minter", report::minter(status)),
+    ];
+    for (label, text) in habits {
+        text.into_iter().try_for_each(|text| writeln!(out, "#   {label}: {text}"))?;
+    }
     match fit.best {
         None => writeln!(out, "#   There are too few burns to compare the models.")?,
         Some(_) => writeln!(
@@ -81,12 +92,16 @@ fn pool_config(regions: &[Calibration]) -> Value {
     let fit = regions.iter().max_by_key(|fit| fit.burns).unwrap_or(&regions[0]);
     let (status, address) = (&fit.status, &fit.status.address);
     let per_day = |rate: f64| format!("{}/day", figure(rate));
-    let mut pool = json!({
+    let minter = minter_config(status);
+    let has_lead_time = minter.get("lead_time").is_some();
+    let pool = json!({
         "name": status.pool,
         "regions": regions.iter().map(|fit| &fit.status.region).collect::<Vec<_>>(),
         "buffer": (status.totals.mints > 0).then_some(status.buffer),
         "model": fit.best.map(Candidate::setting).unwrap_or_default(),
-        "mint_capacity": status.lambda_intro_per_day.map(|rate| per_day(rate.estimate)),
+        "mint_capacity": status.lambda_intro_per_day.filter(|_| !has_lead_time).map(|rate| per_day(rate.estimate)),
+        "minter": minter,
+        "censor": without_nulls(json!({"calendar": status.censor.hours})),
         "address": (!address.assumed_perfect).then(|| {
             json!({
                 "endpoints": address.endpoints,
@@ -95,6 +110,31 @@ fn pool_config(regions: &[Calibration]) -> Value {
             })
         }),
     });
-    pool.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
-    pool
+    without_nulls(pool)
+}
+
+/// Its concurrency is left to be learned, since a history shows only the most that was needed.
+fn minter_config(status: &Status) -> Value {
+    let minter = &status.minter;
+    let is_the_papers = minter.concurrency <= Some(1) && minter.calendar == Rhythm::Always;
+    let lead_time = minter.lead_time_seconds.filter(|_| !is_the_papers);
+    let quota = minter.quota.as_ref().map(|quota| Quota {
+        size: quota.size,
+        period: Span::from_secs(quota.period_seconds),
+        renewal: None,
+    });
+    without_nulls(json!({
+        "lead_time": lead_time.map(|seconds| Span::from_secs(seconds.round().max(1.0))),
+        "calendar": minter.hours,
+        "quota": quota.map(|quota| quota.to_string()),
+    }))
+}
+
+/// An object less its null fields, or null if it has no others.
+fn without_nulls(mut object: Value) -> Value {
+    object
+        .as_object_mut()
+        .into_iter()
+        .for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    if object == json!({}) { Value::Null } else { object }
 }

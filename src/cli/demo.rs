@@ -144,6 +144,9 @@ fn scenario(began: Time, duration: Span) -> Result<Scenario> {
         burst: 1,
         per_unit: false,
         minter: Minter::Poisson,
+        world: Default::default(),
+        late: Span::ZERO,
+        passing: None,
         expiry: None,
         changes: surges
             .flat_map(|start| [(start, SURGE), (start + SURGE_LENGTH, 1.0)])

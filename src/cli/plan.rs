@@ -9,6 +9,7 @@ use super::output::Out;
 use super::remote::Remote;
 use crate::http::PlanQuery;
 use crate::model::plan::Plan;
+use crate::types::time::Span;
 use crate::types::words::{figure, percent, ratio};
 
 /// With --burn-rate and no --url or --pool it needs no daemon. Otherwise it starts from a running
@@ -46,6 +47,10 @@ impl MakePlan {
         out.row("Frontier β*", plan.beta_star.map(ratio))?;
         out.row("Time with service", plan.availability_avg.map(percent))?;
         out.row("Mints needed a day", plan.required_mint_per_day.map(figure))?;
+        let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
+        out.row("Lead time", span(plan.lead_time_seconds))?;
+        out.row("Lead time needed", span(plan.required_lead_time_seconds))?;
+        out.row("Quota needed", plan.required_quota)?;
         out.row("Buffer needed", plan.required_buffer)?;
         out.row("Endpoints needed", plan.required_endpoints.or(plan.address_endpoints_session))?;
         out.row(

@@ -4,6 +4,8 @@ use std::io::{Result, Write};
 
 use super::output::Out;
 use crate::engine::PeerHealth;
+use crate::model::calendar::Rhythm;
+use crate::model::world::Quota;
 use crate::monitor::{Estimate, Status, UnitReport};
 use crate::types::name::Region;
 use crate::types::time::Span;
@@ -53,6 +55,26 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     out.row("Retirements a day", per_day(status.lambda_retire_per_day))?;
     out.row("Mint capacity a day", per_day(status.lambda_intro_per_day))?;
     out.row("Needed a day", status.required_mint_per_day.map(figure))?;
+    let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
+    out.row("Minter", minter(status))?;
+    out.row(
+        "Quota",
+        status.minter.quota.as_ref().map(|quota| {
+            format!(
+                "{} {}, {} left",
+                quota.size,
+                Quota::each(Span::from_secs(quota.period_seconds)),
+                quota.left
+            )
+        }),
+    )?;
+    out.row("Lead time needed", span(status.required_lead_time_seconds))?;
+    out.row("Buffer needed", status.required_buffer)?;
+    out.row("Censor's hours", hours(status.censor.calendar, status.censor.hours.as_ref()))?;
+    out.row(
+        "Blocks that lift",
+        status.censor.passing_share.filter(|&share| share > 0.0).map(percent),
+    )?;
     out.row("Burst size", status.burst_size.map(figure))?;
     out.row(
         &format!("Empty within {}", Span::from_secs(status.horizon_seconds)),
@@ -60,6 +82,11 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     )?;
     out.row("Sessions kept, predicted", status.availability.predicted_interval.map(percent))?;
     out.row("Sessions kept, observed", status.availability.observed_interval.map(percent))?;
+    let worst = status
+        .worst_sites
+        .iter()
+        .map(|site| format!("{} {}", site.site, percent(site.observed_interval)));
+    out.row("Worst sites", Some(listed(worst)).filter(|list| !list.is_empty()))?;
     out.row(
         "Providers",
         Some(listed(status.providers.iter().map(|one| format!("{} {}", one.name, one.live))))
@@ -73,6 +100,27 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     }
     status.notes.iter().try_for_each(|note| writeln!(out, "  Note: {note}"))?;
     writeln!(out)
+}
+
+/// "6h a unit, 4 at once, Mon,Tue 09:00-17:00 UTC"
+pub fn minter(status: &Status) -> Option<String> {
+    let minter = &status.minter;
+    let (lead_time, units) = (Span::from_secs(minter.lead_time_seconds?), minter.concurrency?);
+    let speed = match status.fit.mint_period_seconds {
+        Some(_) => format!("up to {units} a run"),
+        None => format!("{lead_time} a unit, {units} at once"),
+    };
+    Some(listed([Some(speed), hours(minter.calendar, minter.hours.as_ref())].into_iter().flatten()))
+}
+
+pub fn hours(rhythm: Rhythm, described: Option<&String>) -> Option<String> {
+    match (rhythm, described) {
+        (Rhythm::Always, _) => None,
+        (_, Some(hours)) if hours.contains(':') => Some(format!("{hours} UTC")),
+        (_, Some(hours)) => Some(hours.clone()),
+        (Rhythm::Daily, None) => Some("varying through the day".to_owned()),
+        (Rhythm::Weekly, None) => Some("varying from day to day".to_owned()),
+    }
 }
 
 pub fn peers(out: &mut Out, kind: &str, peers: &[PeerHealth]) -> Result<()> {

@@ -11,7 +11,7 @@ use serde_json::json;
 use super::output::Out;
 use super::system::SystemFlags;
 use crate::event::{Event, Fact};
-use crate::lab::scenario::{Change, Minter, Probing, Scenario};
+use crate::lab::scenario::{Change, Minter, Passing, Probing, Scenario};
 use crate::model::{Beta, Measured, Simulation};
 use crate::types::name::PoolName;
 use crate::types::rate::Rate;
@@ -19,6 +19,8 @@ use crate::types::time::{Span, Time};
 
 /// The most mints and burns that a deployment may have.
 const MAX_FACTS: f64 = 5e6;
+/// Evenly spread lead times that vary more would have to be negative.
+const MOST_JITTER: f64 = 0.57;
 
 #[derive(clap::Args)]
 pub struct Simulate {
@@ -55,9 +57,23 @@ struct Deployment {
     /// Also write the burns as they really happened
     #[arg(long, value_name = "FILE", requires = "events")]
     truth: Option<PathBuf>,
-    /// The mint capacity
-    #[arg(long, default_value = "24/day", value_name = "RATE", requires = "events")]
-    mint_rate: Rate,
+    /// The censor's rate, in place of --beta
+    #[arg(long, value_name = "RATE", requires = "events", conflicts_with = "beta")]
+    burn_rate: Option<Rate>,
+    /// Lead times vary evenly, with this standard deviation over their mean [default: at random]
+    #[arg(long, value_name = "SHARE", requires = "events", conflicts_with = "minter")]
+    jitter: Option<f64>,
+    /// Each of the minter's runs is late by up to this
+    #[arg(long, value_name = "DURATION", requires = "events")]
+    late: Option<Span>,
+    /// Also blocks that lift by themselves, such as 2/week:6:3h
+    #[arg(
+        long,
+        value_name = "RATE:UNITS:LENGTH",
+        requires = "events",
+        conflicts_with = "vantages"
+    )]
+    passing: Option<Passing>,
     /// How the minter works: poisson, instant, or batch:PERIOD
     #[arg(long, default_value = "poisson", requires = "events")]
     minter: Minter,
@@ -147,7 +163,10 @@ impl Simulate {
 
     fn scenario(&self) -> Result<Scenario> {
         let Deployment {
-            mint_rate,
+            burn_rate,
+            jitter,
+            late,
+            passing,
             minter,
             expiry,
             duration,
@@ -160,20 +179,28 @@ impl Simulate {
         } = self.deployment;
         ensure!(
             self.system.suits_a_deployment(),
-            "--events takes --buffer, --burst and --per-unit, but no other flag of the model"
+            "--events takes no burst sizes, providers, retirement rate or address layer"
         );
         ensure!((0.0..=1.0).contains(&noise), "--noise must be between 0 and 1");
+        ensure!(
+            jitter.is_none_or(|jitter| (0.0..=MOST_JITTER).contains(&jitter)),
+            "--jitter must be between 0 and {MOST_JITTER}"
+        );
+        let (world, mint) = self.system.world()?;
         let scenario = Scenario {
             pool: self.deployment.pool.clone(),
             seed: self.seed,
             start,
             duration,
             buffer: self.system.buffer,
-            mint: mint_rate,
-            burn: mint_rate * self.beta,
+            mint,
+            burn: burn_rate.unwrap_or(world.minter.capacity(mint) * self.beta),
             burst: self.system.burst.unwrap_or(1),
             per_unit: self.system.per_unit,
-            minter,
+            minter: jitter.map_or(minter, |jitter| Minter::Regular { jitter }),
+            world,
+            late: late.unwrap_or_default(),
+            passing,
             expiry,
             changes: self.deployment.change.clone(),
             probing: (vantages > 0).then_some(Probing {

@@ -3,8 +3,13 @@
 use anyhow::{Result, bail};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use crate::model::calendar::Calendar;
 use crate::model::closed_form::Profile;
+use crate::model::what_if::WhatIf;
+use crate::model::world::{Quota, World};
 use crate::model::{AddressLayer, Burns, BurstSizes, Provider, System};
+use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 #[derive(clap::Args)]
 #[command(allow_negative_numbers = true)]
@@ -45,9 +50,64 @@ pub struct SystemFlags {
     /// Take μ and λ_a from one of the paper's censors, with 8 endpoints by default
     #[arg(long, ignore_case = true, value_parser = profile())]
     pub profile: Option<Profile>,
+    #[command(flatten)]
+    world: WorldFlags,
 }
 
+/// These are in wall-clock time. The mint rate or the lead time says how long a mint interval is.
+#[derive(clap::Args)]
+struct WorldFlags {
+    /// The mint capacity, before any quota [default: 24/day]
+    #[arg(long, value_name = "RATE")]
+    mint_rate: Option<Rate>,
+    /// How long one replacement takes; every loss is worked on at once unless --concurrency is given
+    #[arg(long, value_name = "DURATION", conflicts_with_all = PROVIDERS)]
+    lead_time: Option<Span>,
+    /// How many units the minter works on at once, or mints in one run
+    #[arg(long, conflicts_with_all = PROVIDERS)]
+    concurrency: Option<u32>,
+    /// When the minter works, such as "Mon-Fri 09:00-17:00", "daily 03:00" or "every 6h"
+    #[arg(long, value_name = "CALENDAR", conflicts_with_all = PROVIDERS)]
+    mint_calendar: Option<Calendar>,
+    /// When the censor works
+    #[arg(long, value_name = "CALENDAR", conflicts_with_all = PROVIDERS)]
+    burn_calendar: Option<Calendar>,
+    /// The most that may be minted, such as 50/week; β is then per mint that it allows
+    #[arg(long, conflicts_with_all = PROVIDERS)]
+    quota: Option<Quota>,
+    /// The sites that share the buffer, each with readers of its own
+    #[arg(long, conflicts_with_all = PROVIDERS)]
+    sites: Option<u32>,
+}
+
+const PROVIDERS: [&str; 2] = ["providers", "provider"];
+
 impl SystemFlags {
+    /// The world, and its mint rate.
+    pub fn world(&self) -> Result<(World, Rate)> {
+        let WorldFlags {
+            mint_rate,
+            lead_time,
+            concurrency,
+            ref mint_calendar,
+            ref burn_calendar,
+            quota,
+            sites,
+        } = self.world;
+        let what_if = WhatIf {
+            mint_rate,
+            lead_time,
+            concurrency,
+            mint_calendar: mint_calendar.clone(),
+            burn_calendar: burn_calendar.clone(),
+            quota,
+            sites,
+        };
+        let mut world = World::default();
+        let mint = what_if.apply(&mut world, None, self.buffer)?;
+        Ok((world, mint.unwrap_or(Rate::HOURLY)))
+    }
+
     pub fn address(&self) -> Result<Option<AddressLayer>> {
         Ok(match (self.profile, self.endpoints, self.rotation_rate, self.discovery_rate) {
             (Some(profile), endpoints, ..) => Some(profile.address_layer(endpoints.unwrap_or(8))?),
@@ -74,7 +134,9 @@ impl SystemFlags {
 
     /// Whether the paper's closed forms describe the pool.
     pub fn is_plain(&self) -> bool {
-        self.retire_rate == 0.0 && self.burns().is_ok_and(|burns| burns == Burns::default())
+        self.retire_rate == 0.0
+            && self.world().is_ok_and(|(world, _)| world == World::default())
+            && self.burns().is_ok_and(|burns| burns == Burns::default())
     }
 
     /// Whether only the flags that a simulated deployment has were given.
@@ -90,7 +152,8 @@ impl SystemFlags {
         let pool = System::new(self.buffer, self.session)?
             .with_burns(self.burns()?)?
             .with_retirements(self.retire_rate)?;
-        Ok(self.address()?.into_iter().fold(pool, System::with_address))
+        let (world, mint) = self.world()?;
+        Ok(self.address()?.into_iter().fold(pool.in_world(world, mint), System::with_address))
     }
 }
 

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::receiver::{Keys, Need};
 use super::{Config, Location, Receiver, ReceiverKind, Role, SecretUrl, Source, Token};
 use crate::model::{MAX_BUFFER, MAX_ENDPOINTS};
-use crate::monitor::settings::PoolSettings;
+use crate::monitor::settings::{BurnModel, PoolSettings};
 use crate::types::limits;
 use crate::types::name::{PoolName, Region};
 use crate::types::rate::Rate;
@@ -147,6 +147,23 @@ fn check_pool(pool: &PoolSettings) -> Result<()> {
     ensure!(
         pool.buffer.is_none_or(|buffer| (1..=MAX_BUFFER).contains(&buffer)),
         "`buffer` must be from 1 to {MAX_BUFFER}"
+    );
+    for (key, count) in
+        [("minter.concurrency", pool.minter.concurrency), ("censor.burst", pool.censor.burst)]
+    {
+        ensure!(
+            count.is_none_or(|count| (1..=MAX_BUFFER).contains(&count)),
+            "`{key}` must be from 1 to {MAX_BUFFER}"
+        );
+    }
+    ensure!(
+        pool.model != BurnModel::Providers
+            || pool.minter == Default::default() && pool.censor == Default::default(),
+        "`model: providers` has no use for `minter` or `censor`"
+    );
+    ensure!(
+        pool.model == BurnModel::Constant || pool.censor.burst.is_none(),
+        "only `model: constant` has a `censor.burst`"
     );
     ensure!(pool.mint_capacity != Some(Rate::ZERO), "`mint_capacity` must be above 0");
     ensure!(

@@ -1,5 +1,7 @@
 //! `GET /api/v1/plan`, and the what-if parameters that it shares with `burnwatch plan`.
 
+use std::str::FromStr;
+
 use axum::Json;
 use axum::extract::State;
 use serde::{Deserialize, Serialize};
@@ -10,6 +12,8 @@ use super::error::{ApiError, Params};
 use super::queries::only;
 use crate::model::operation::Operation;
 use crate::model::plan::{Plan, Prices, Question};
+use crate::model::what_if::WhatIf;
+use crate::model::world::World;
 use crate::model::{Alpha, Burns, BurstSizes, InvalidParameter, MAX_ENDPOINTS};
 use crate::monitor::settings::{AddressSettings, PoolSettings};
 use crate::types::limits;
@@ -38,6 +42,25 @@ pub struct PlanQuery {
     #[arg(long, value_name = "RATE", allow_hyphen_values = true)]
     #[param(value_type = Option<String>)]
     pub mint_rate: Option<Rate>,
+    /// How long one replacement takes, in place of a mint rate
+    #[arg(long, value_name = "DURATION")]
+    #[param(value_type = Option<String>)]
+    pub lead_time: Option<Span>,
+    /// How many units the minter works on at once, or mints in one run
+    #[arg(long)]
+    pub concurrency: Option<u32>,
+    /// When the minter works, such as "Mon-Fri 09:00-17:00", "daily 03:00" or "every 6h"
+    #[arg(long, value_name = "CALENDAR")]
+    pub mint_calendar: Option<String>,
+    /// When the censor works
+    #[arg(long, value_name = "CALENDAR")]
+    pub burn_calendar: Option<String>,
+    /// The most that may be minted, such as 50/week
+    #[arg(long)]
+    pub quota: Option<String>,
+    /// The sites that share the buffer, each with readers of its own
+    #[arg(long)]
+    pub sites: Option<u32>,
     /// Planned retirements, such as 10/day
     #[arg(long, value_name = "RATE", allow_hyphen_values = true)]
     #[param(value_type = Option<String>)]
@@ -94,14 +117,7 @@ impl PlanQuery {
         const BUFFER: u32 = 8;
         let base = base.unwrap_or_else(|| {
             let PoolSettings { alpha, session, .. } = PoolSettings::default();
-            let operation = Operation {
-                buffer: BUFFER,
-                alpha,
-                session,
-                burns: Burns::default(),
-                retirements: Rate::ZERO,
-                addresses: None,
-            };
+            let operation = Operation::plain(BUFFER, alpha, session);
             Question { operation, burn: Rate::ZERO, mint: None, prices: Prices::default() }
         });
         require(
@@ -109,7 +125,6 @@ impl PlanQuery {
             "burn-rate",
             "is needed, such as 200/day, since there is no estimate of it yet",
         )?;
-        require(self.mint_rate != Some(Rate::ZERO), "mint-rate", "must be above 0")?;
         for (name, price) in [
             ("price-per-mint", self.price_per_mint),
             ("price-per-unit-day", self.price_per_unit_day),
@@ -120,18 +135,49 @@ impl PlanQuery {
                 "must be from 0 to 1e12",
             )?;
         }
+        let (mut operation, speed) = self.operation(&base.operation)?;
+        let mint = self.what_if()?.apply(
+            &mut operation.world,
+            base.mint.map(|mint| mint * speed),
+            operation.buffer,
+        )?;
+        require(
+            !matches!(operation.burns, Burns::Providers(_)) || operation.world == World::default(),
+            "providers",
+            "are planned only for a minter that makes one unit at a time, round the clock",
+        )?;
         Ok(Question {
             burn: self.burn_rate.unwrap_or(base.burn),
-            mint: self.mint_rate.or(base.mint),
+            mint,
             prices: Prices {
                 per_mint: self.price_per_mint.or(base.prices.per_mint),
                 per_unit_day: self.price_per_unit_day.or(base.prices.per_unit_day),
             },
-            operation: self.operation(base.operation)?,
+            operation,
         })
     }
 
-    fn operation(&self, base: Operation) -> Result<Operation, InvalidParameter> {
+    fn what_if(&self) -> Result<WhatIf, InvalidParameter> {
+        fn parse<T: FromStr<Err = String>>(
+            name: &'static str,
+            text: Option<&String>,
+        ) -> Result<Option<T>, InvalidParameter> {
+            text.map(|text| text.parse().map_err(|problem| InvalidParameter::new(name, problem)))
+                .transpose()
+        }
+        Ok(WhatIf {
+            mint_rate: self.mint_rate,
+            lead_time: self.lead_time,
+            concurrency: self.concurrency,
+            mint_calendar: parse("mint-calendar", self.mint_calendar.as_ref())?,
+            burn_calendar: parse("burn-calendar", self.burn_calendar.as_ref())?,
+            quota: parse("quota", self.quota.as_ref())?,
+            sites: self.sites,
+        })
+    }
+
+    /// Also gives how many times as fast the minter is with the new buffer.
+    fn operation(&self, base: &Operation) -> Result<(Operation, f64), InvalidParameter> {
         let buffer = self.buffer.unwrap_or(base.buffer);
         require(
             (1..=limits::PLAN_BUFFER).contains(&buffer),
@@ -145,7 +191,7 @@ impl PlanQuery {
             format!("times the buffer must be at most {}", limits::PLAN_WORK),
         )?;
         let burns = match (self.burst, self.per_unit, self.providers) {
-            (None, false, None) => base.burns,
+            (None, false, None) => base.burns.clone(),
             (Some(size), false, None) => Burns::Constant(BurstSizes::fixed(size)?),
             (None, true, None) => Burns::PerUnit,
             (None, false, Some(providers)) => Burns::equal_providers(providers, 1)?,
@@ -180,14 +226,19 @@ impl PlanQuery {
                 "must be given to plan the address layer",
             )?;
         }
-        Ok(Operation {
+        let (resized, speed) = base.resized(buffer);
+        // A pool is planned by its providers as if its minter and censor were the paper's.
+        let world = if self.providers.is_some() { World::default() } else { resized.world };
+        let operation = Operation {
             buffer,
             alpha: self.alpha.map_or(Ok(base.alpha), Alpha::new)?,
             session: self.session.unwrap_or(base.session),
             burns,
             retirements: self.retire_rate.unwrap_or(base.retirements),
             addresses: address.complete(),
-        })
+            world,
+        };
+        Ok((operation, speed))
     }
 }
 
@@ -226,6 +277,11 @@ pub async fn plan(
              the mint rate: these figures will not hold."
                 .to_owned(),
         );
+    }
+    if status.is_some_and(|status| status.fit.dead_on_arrival.is_some()) {
+        let warning = "This pool's new units are blocked from the start: these figures hold only under another \
+                       parent domain.";
+        plan.advice.insert(0, warning.to_owned());
     }
     Ok(Json(plan))
 }

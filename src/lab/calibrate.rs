@@ -1,10 +1,12 @@
 //! Which burn model describes a history best.
 //!
 //! Each is fitted to the earlier part, and scored by the likelihood that it gives to the burn
-//! counts of the rest. Counts in bins are something that all three models predict.
+//! counts of the rest. Counts in bins are something that all three models predict. Time is
+//! weighed by the censor's calendar, so that its working hours do not pass for bursts.
 
 use std::collections::HashSet;
 use std::convert::Infallible;
+use std::ops::Range;
 
 use serde::Serialize;
 use statrs::function::factorial::ln_factorial;
@@ -12,6 +14,7 @@ use statrs::function::factorial::ln_factorial;
 use super::replay::{Line, Replay};
 use crate::event::{Event, Fact};
 use crate::model::BurstSizes;
+use crate::model::calendar::Calendar;
 use crate::monitor::settings::{BurnModel, Settings};
 use crate::monitor::{Finding, Status};
 use crate::types::name::Unit;
@@ -80,11 +83,11 @@ impl Candidate {
 }
 
 pub fn calibrate(events: &[Event], settings: &Settings) -> Vec<Calibration> {
-    let (findings, statuses) = replay(events.to_vec(), settings);
-    statuses.into_iter().map(|status| one(events, settings, &findings, status)).collect()
+    let (findings, whole) = replay(events.to_vec(), settings);
+    whole.statuses.into_iter().map(|status| one(events, settings, &findings, status)).collect()
 }
 
-fn replay(events: Vec<Event>, settings: &Settings) -> (Vec<Finding>, Vec<Status>) {
+fn replay(events: Vec<Event>, settings: &Settings) -> (Vec<Finding>, Replay) {
     let mut findings = Vec::new();
     let Ok(replay) = Replay::run(events, settings.clone(), None, |line| {
         if let Line::Finding(finding) = line {
@@ -92,7 +95,7 @@ fn replay(events: Vec<Event>, settings: &Settings) -> (Vec<Finding>, Vec<Status>
         }
         Ok::<(), Infallible>(())
     });
-    (findings, replay.statuses)
+    (findings, replay)
 }
 
 fn one(events: &[Event], settings: &Settings, findings: &[Finding], status: Status) -> Calibration {
@@ -100,7 +103,8 @@ fn one(events: &[Event], settings: &Settings, findings: &[Finding], status: Stat
     let burns: Vec<Time> =
         moves.iter().filter(|step| step.1 == Move::Burn).map(|step| step.0).collect();
     let start = moves.first().map_or(status.time, |step| step.0);
-    let whole = total(&bins(&moves, start, status.time + Span::TICK, Span::days(1)));
+    let whole =
+        total(&bins(&moves, start..status.time + Span::TICK, Span::days(1), &Calendar::default()));
     let lambda_disc_per_day =
         (whole.exposure > 0.0).then(|| whole.burns as f64 / whole.exposure * 86_400.0);
     let split = burns
@@ -108,18 +112,23 @@ fn one(events: &[Event], settings: &Settings, findings: &[Finding], status: Stat
         .copied()
         .filter(|&split| burns.len() >= MIN_BURNS && split > burns[0]);
     let scores = split.map_or_else(Vec::new, |split| {
-        let fitted = total(&bins(&moves, start, split, Span::days(1)));
+        let (_, earlier) =
+            replay(events.iter().filter(|event| event.time < split).cloned().collect(), settings);
+        let then = earlier
+            .statuses
+            .iter()
+            .find(|then| then.pool == status.pool && then.region == status.region);
+        let sizes = then
+            .and_then(|then| BurstSizes::weighted(then.burst_sizes.clone()).ok())
+            .unwrap_or_default();
+        let question = then.and_then(|then| earlier.monitor.question(then, settings));
+        let hours = question.map(|question| question.operation.world.censor).unwrap_or_default();
+        let fitted = total(&bins(&moves, start..split, Span::days(1), &hours));
         let width = Span::from_secs(BURNS_PER_BIN * fitted.exposure / fitted.burns as f64)
             .max((status.time - split) * 1e-6)
             .max(Span::TICK);
-        let (_, earlier) =
-            replay(events.iter().filter(|event| event.time < split).cloned().collect(), settings);
-        let sizes = earlier
-            .into_iter()
-            .find(|then| then.pool == status.pool && then.region == status.region)
-            .map(|then| then.burst_sizes);
-        let sizes = BurstSizes::weighted(sizes.unwrap_or_default()).unwrap_or_default();
-        score(fitted, &sizes, &bins(&moves, split, status.time + Span::TICK, width))
+
+        score(fitted, &sizes, &bins(&moves, split..status.time + Span::TICK, width, &hours))
     });
     let handicapped = |score: &Score| {
         score.log_likelihood - if score.model == Candidate::Constant { 0.0 } else { MARGIN }
@@ -170,7 +179,13 @@ fn moves<'a>(
     moves
 }
 
-fn bins(moves: &[(Time, Move, &Unit)], from: Time, until: Time, width: Span) -> Vec<Bin> {
+fn bins(
+    moves: &[(Time, Move, &Unit)],
+    times: Range<Time>,
+    width: Span,
+    hours: &Calendar,
+) -> Vec<Bin> {
+    let Range { start: from, end: until } = times;
     let (mut live, mut moves) = (HashSet::new(), moves.iter().peekable());
     let mut bins = Vec::new();
     let mut now = from;
@@ -182,8 +197,8 @@ fn bins(moves: &[(Time, Move, &Unit)], from: Time, until: Time, width: Span) -> 
                 bin.burns += usize::from(step == Move::Burn && time >= from);
             }
             let next = moves.peek().map_or(end, |step| step.0.min(end));
-            bin.exposure += (next - now).as_secs() * f64::from(!live.is_empty());
-            bin.unit_exposure += (next - now).as_secs() * live.len() as f64;
+            bin.exposure += hours.work(now, next) * f64::from(!live.is_empty());
+            bin.unit_exposure += hours.work(now, next) * live.len() as f64;
             bin.peak = bin.peak.max(live.len());
             now = next;
         }

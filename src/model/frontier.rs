@@ -2,6 +2,7 @@
 
 use super::exact::{Layer, Risk};
 use super::parameters::{HUGE, TINY};
+use super::root::Precision;
 use super::{Alpha, Beta, Simulation, System, root};
 
 /// How often service is up.
@@ -95,12 +96,15 @@ impl System {
         }
     }
 
+    pub(super) fn precision(&self) -> Precision {
+        if self.world.is_simple() { Precision::FULL } else { Precision::ROUGH }
+    }
+
     fn frontier_for(&self, alpha: Alpha, session: f64) -> Result<Frontier, NoFrontier> {
         let budget = self.risk_budget(alpha, session)?;
         let excess = |beta| log_excess(self.pool_risk(beta, session), budget);
-        // The time average is far cheaper to solve for, and lies just above.
-        let guess = if session > 0.0 { self.frontier_for(alpha, 0.0)?.beta } else { 1.0 };
-        let beta = match root::crossing(guess, TINY..=HUGE, excess) {
+        let guess = self.guess_frontier(alpha, session)?;
+        let beta = match root::crossing_to(self.precision(), guess, TINY..=HUGE, excess) {
             Some(beta) => beta,
             None if excess(TINY) > 0.0 => return Err(NoFrontier::DomainLayer),
             None => HUGE,
@@ -113,6 +117,22 @@ impl System {
             (self.simulated_risk(beta, session).1 / slope).min(beta)
         });
         Ok(Frontier { beta, error })
+    }
+
+    /// A frontier that lies just above, and is far cheaper to solve for.
+    fn guess_frontier(&self, alpha: Alpha, session: f64) -> Result<f64, NoFrontier> {
+        if !self.world.is_steady() {
+            let steady = Self { world: self.world.steadied(), ..self.clone() };
+            let by_quota = self.mint / self.world.minter.capacity(self.mint);
+            let beta = steady
+                .frontier_for(alpha, if self.world.sites.is_some() { session } else { 0.0 })?
+                .beta;
+            Ok((beta * by_quota).min(1.0).max(beta))
+        } else if session > 0.0 && self.world.is_simple() {
+            Ok(self.frontier_for(alpha, 0.0)?.beta)
+        } else {
+            Ok(1.0)
+        }
     }
 
     /// The pool's risk and its error. The seed is fixed, so the answer is repeatable.

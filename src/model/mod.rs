@@ -13,15 +13,21 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub(crate) mod calendar;
 pub mod closed_form;
 mod exact;
 mod frontier;
+pub(crate) mod levers;
 pub(crate) mod operation;
 mod parameters;
 pub(crate) mod plan;
 pub(crate) mod root;
 mod simulate;
 mod system;
+#[cfg(test)]
+mod tests;
+pub(crate) mod what_if;
+pub(crate) mod world;
 
 pub use frontier::{Availability, Frontier, NoFrontier};
 pub use parameters::{AddressLayer, Alpha, Beta, BurstSizes, InvalidParameter, Provider};

@@ -6,12 +6,13 @@
 use super::exact::Layer;
 use super::frontier::log_excess;
 use super::parameters::{HUGE, TINY, saturate};
+use super::world::{Minter, World};
 use super::{
     AddressLayer, Alpha, Availability, Beta, Burns, MAX_BUFFER, MAX_ENDPOINTS, NoFrontier, System,
     root,
 };
 use crate::types::rate::Rate;
-use crate::types::time::Span;
+use crate::types::time::{Span, Time};
 
 /// An address layer in wall-clock units.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,9 +31,51 @@ pub struct Operation {
     pub burns: Burns,
     pub retirements: Rate,
     pub addresses: Option<Addresses>,
+    pub world: World,
+}
+
+/// A pool as it stands, and how far ahead to look.
+#[derive(Debug, Clone, Copy)]
+pub struct Forecast {
+    pub now: Time,
+    pub horizon: Span,
+    /// Live units, or under [`Burns::Providers`] the providers that have one.
+    pub stock: u32,
+    /// What is left of the quota, if there is one.
+    pub allowance: Option<u32>,
 }
 
 impl Operation {
+    /// The paper's pool: single burns, and nothing else to go wrong.
+    pub fn plain(buffer: u32, alpha: Alpha, session: Span) -> Self {
+        Self {
+            buffer,
+            alpha,
+            session,
+            burns: Burns::default(),
+            retirements: Rate::ZERO,
+            addresses: None,
+            world: World::default(),
+        }
+    }
+
+    /// With another buffer, and how many times as fast the minter then is. One that has shown no
+    /// limit keeps its lead time.
+    pub fn resized(&self, buffer: u32) -> (Self, f64) {
+        let mut resized = Self { buffer, ..self.clone() };
+        let Minter { concurrency, limited, .. } = self.world.minter;
+        if !limited && buffer > self.buffer {
+            let grown = u64::from(concurrency) * u64::from(buffer) / u64::from(self.buffer.max(1));
+            resized.world.minter.concurrency = grown.min(MAX_BUFFER.into()) as u32;
+        }
+        let speed = f64::from(resized.world.minter.concurrency) / f64::from(concurrency);
+        (resized, speed)
+    }
+
+    fn beta(&self, burn: Rate, mint: Rate) -> f64 {
+        saturate(burn / self.world.minter.capacity(mint))
+    }
+
     /// The same deployment in the paper's units.
     pub fn at(&self, mint: Rate) -> System {
         System {
@@ -45,11 +88,13 @@ impl Operation {
                 rotation: saturate(layer.rotation / mint).max(TINY),
                 discovery: saturate(layer.discovery / mint),
             }),
+            world: self.world.clone(),
+            mint,
         }
     }
 
     pub fn availability(&self, burn: Rate, mint: Rate) -> Availability {
-        self.at(mint).availability(Beta::saturating(burn / mint))
+        self.at(mint).availability(Beta::saturating(self.beta(burn, mint)))
     }
 
     /// The availability of the address layer, which no mint rate changes.
@@ -57,12 +102,16 @@ impl Operation {
         self.at(Rate::HOURLY).address_availability()
     }
 
+    pub fn address_meets_alpha(&self) -> bool {
+        self.address_availability().interval > self.alpha.get()
+    }
+
     /// Positive where the deployment misses α and negative where it meets it.
     pub fn shortfall(&self, burn: Rate, mint: Rate) -> f64 {
         let system = self.at(mint);
         match system.risk_budget(self.alpha, system.session) {
             Ok(budget) => {
-                log_excess(system.pool_risk(saturate(burn / mint), system.session), budget)
+                log_excess(system.pool_risk(self.beta(burn, mint), system.session), budget)
             }
             Err(_) => f64::from(f32::MAX),
         }
@@ -76,62 +125,74 @@ impl Operation {
         if losses == Rate::ZERO {
             return Ok(Rate::ZERO);
         }
-        root::crossing(1.3, TINY..=HUGE, |times| -self.shortfall(burn, losses * times))
-            .map(|times| losses * times)
-            .ok_or(NoFrontier::DomainLayer)
+        // A learned calendar has a trace of work at every hour, which enough speed would make count.
+        let mut strict = self.clone();
+        strict.world.minter.calendar = self.world.minter.calendar.without_stray_work();
+        let range = if self.world.is_simple() { TINY..=HUGE } else { 1e-3..=1e6 };
+        root::crossing_to(system.precision(), 1.3, range, |times| {
+            -strict.shortfall(burn, losses * times)
+        })
+        .map(|times| losses * times)
+        .ok_or(NoFrontier::DomainLayer)
+    }
+
+    /// The same, with no quota in the way, and raised to [`Self::least_capacity`].
+    pub fn required_capacity(&self, burn: Rate) -> Result<Rate, NoFrontier> {
+        let mut unlimited = self.clone();
+        unlimited.world.minter.quota = None;
+        Ok(unlimited.required_mint(burn)?.max(self.least_capacity(burn)))
+    }
+
+    /// The units that are lost for good. A pool that mints fewer may just meet α by running empty
+    /// now and then, but that is no advice to give.
+    pub fn least_capacity(&self, burn: Rate) -> Rate {
+        match self.burns {
+            Burns::Constant(_) => burn + self.retirements,
+            // Their burn rates are not numbers of units that the pool loses.
+            Burns::PerUnit | Burns::Providers(_) => Rate::ZERO,
+        }
     }
 
     /// The mean number of live units, and the share of time with any. With providers it is the
     /// buffer, as an upper bound.
     pub fn occupancy(&self, burn: Rate, mint: Rate) -> (f64, f64) {
-        match Layer::pool(&self.at(mint), saturate(burn / mint)) {
-            Some(Layer::Ladder(pool)) => {
-                let law = pool.stationary();
-                (law.iter().zip(0..).map(|(share, k)| share * f64::from(k)).sum(), 1.0 - law[0])
-            }
-            _ => (f64::from(self.buffer), 1.0),
-        }
+        let law = match Layer::pool(&self.at(mint), self.beta(burn, mint)) {
+            Some(Layer::Ladder(pool)) => pool.stationary(),
+            Some(Layer::Worldly(pool)) => pool.law(),
+            Some(Layer::Providers(_)) | None => return (f64::from(self.buffer), 1.0),
+        };
+        (law.iter().zip(0..).map(|(share, k)| share * f64::from(k)).sum(), 1.0 - law[0])
     }
 
-    /// The chance that `stock` runs out within `horizon`. Under [`Burns::Providers`] the stock is
-    /// the number of providers that have a unit.
-    ///
-    /// A chance that a cheap bound puts below `negligible` is given as 0.
-    pub fn empties(
-        &self,
-        burn: Rate,
-        mint: Rate,
-        stock: u32,
-        horizon: Span,
-        negligible: f64,
-    ) -> f64 {
-        let mut system = self.at(mint);
-        let pool = match &system.burns {
-            Burns::Providers(all) => {
-                let providers = all.len() as u32;
-                let [rotation, discovery] =
-                    [1.0, saturate(burn / mint)].map(|rate| rate / f64::from(providers));
-                Some(Layer::address(&AddressLayer { endpoints: providers, rotation, discovery }))
-            }
+    /// The chance that the stock runs out within the horizon. One that a cheap bound puts below
+    /// `negligible` is given as 0.
+    pub fn empties(&self, burn: Rate, mint: Rate, forecast: Forecast, negligible: f64) -> f64 {
+        let Forecast { now, horizon, stock, allowance } = forecast;
+        let (mut system, beta) = (self.at(mint), self.beta(burn, mint));
+        let pool = if let Burns::Providers(all) = &system.burns {
+            let providers = all.len() as u32;
+            let [rotation, discovery] = [1.0, beta].map(|rate| rate / f64::from(providers));
+            Some(Layer::address(&AddressLayer { endpoints: providers, rotation, discovery }))
+        } else {
             // Units above the buffer are taken to be replaced too, which errs on the hopeful side
             // by less than ignoring them would err on the other.
-            burns => {
-                let top = system.buffer.max(stock.min(MAX_BUFFER));
-                let at_top = if *burns == Burns::PerUnit {
-                    f64::from(top) / f64::from(system.buffer)
-                } else {
-                    1.0
-                };
-                system.buffer = top;
-                Layer::pool(&system, saturate(burn / mint * at_top))
-            }
+            let top = system.buffer.max(stock.min(MAX_BUFFER));
+            let at_top = if system.burns == Burns::PerUnit {
+                f64::from(top) / f64::from(system.buffer)
+            } else {
+                1.0
+            };
+            system.buffer = top;
+            Layer::pool(&system, saturate(beta * at_top))
         };
-        let (stock, time) = (stock as usize, saturate(mint * horizon));
         match pool {
-            Some(Layer::Ladder(pool)) if pool.empties_at_most(stock, time) >= negligible => {
-                pool.empties(stock, time)
+            Some(Layer::Ladder(pool)) => {
+                pool.empties_unless_negligible(stock as usize, saturate(mint * horizon), negligible)
             }
-            _ => 0.0,
+            Some(Layer::Worldly(pool)) => {
+                pool.empties(stock as usize, allowance, now, horizon, negligible)
+            }
+            Some(Layer::Providers(_)) | None => 0.0,
         }
     }
 }

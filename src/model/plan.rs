@@ -4,13 +4,14 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::closed_form::{cost_floor, endpoints_needed};
+use super::levers::Levers;
 use super::operation::{Addresses, Operation};
-use super::{Burns, MAX_ENDPOINTS, MAX_PROVIDERS, root};
+use super::world::Quota;
+use super::{Burns, MAX_ENDPOINTS, root};
 use crate::types::rate::Rate;
+use crate::types::time::Span;
 use crate::types::words::{figure, percent};
 
-/// The largest buffer that the planner proposes.
-const LARGEST_BUFFER: u32 = 10_000;
 const CURVE_POINTS: u32 = 40;
 
 /// What units cost, in any one currency.
@@ -25,7 +26,7 @@ pub struct Prices {
 pub struct Question {
     pub operation: Operation,
     pub burn: Rate,
-    /// Without one, the other levers are planned at the required rate.
+    /// Before any quota. Without one, the other levers are planned at the required rate.
     pub mint: Option<Rate>,
     pub prices: Prices,
 }
@@ -46,6 +47,15 @@ pub struct Plan {
     pub sustainable: Option<bool>,
     pub required_mint_per_day: Option<f64>,
     pub required_buffer: Option<u32>,
+    /// The minter's lead time as it is.
+    #[serde(default)]
+    pub lead_time_seconds: Option<f64>,
+    /// The longest lead time that would do.
+    #[serde(default)]
+    pub required_lead_time_seconds: Option<f64>,
+    /// The mints that the quota would have to allow in each of its periods.
+    #[serde(default)]
+    pub required_quota: Option<u32>,
     /// Endpoints for whole sessions to meet α, with the pool as it is.
     pub required_endpoints: Option<u32>,
     /// Endpoints for the address layer alone to carry whole sessions.
@@ -72,7 +82,12 @@ pub struct Plan {
 impl Question {
     pub fn plan(&self) -> Plan {
         let Self { operation, burn, .. } = self;
-        let required_mint = operation.required_mint(*burn).ok();
+        let minter = &operation.world.minter;
+        let required_mint = match self.mint {
+            Some(mint) => Levers { operation, burn: *burn, mint }.capacity(),
+            None => operation.required_capacity(*burn).ok(),
+        };
+        let capacity = self.mint.map(|mint| minter.capacity(mint));
         // A hair above the root, so that rounding cannot make the other levers seem short.
         let working = self
             .mint
@@ -87,17 +102,22 @@ impl Question {
         let required_rotation = levers.and_then(Levers::rotation);
         let mut plan = Plan {
             burn_per_day: burn.in_days(),
-            mint_per_day: self.mint.map(Rate::in_days),
+            mint_per_day: capacity.map(Rate::in_days),
             buffer: operation.buffer,
             alpha: operation.alpha.get(),
             session_seconds: operation.session.as_secs(),
-            beta: self.mint.map(|mint| *burn / mint),
+            beta: capacity.map(|mint| *burn / mint),
             beta_star,
             availability_avg: availability.map(|given| given.average),
             availability_interval: availability.map(|given| given.interval),
             sustainable,
             required_mint_per_day: required_mint.map(Rate::in_days),
-            required_buffer: levers.and_then(Levers::buffer),
+            required_buffer: levers.and_then(|levers| levers.buffer().ok()),
+            lead_time_seconds: self.mint.map(|mint| minter.lead_time(mint).as_secs()),
+            required_lead_time_seconds: levers
+                .and_then(|levers| levers.lead_time().ok())
+                .map(Span::as_secs),
+            required_quota: levers.and_then(Levers::quota).map(|quota| quota.size),
             required_endpoints: levers.and_then(Levers::endpoints),
             address_endpoints_session: endpoints_for_sessions(operation),
             address_endpoints_avg: operation.addresses.and_then(|layer| {
@@ -108,9 +128,11 @@ impl Question {
             }),
             required_rotation_per_day: required_rotation.map(Rate::in_days),
             required_providers: levers.and_then(Levers::providers),
-            bearable_burn_per_day: beta_star.zip(working).map(|(beta, mint)| mint.in_days() * beta),
+            bearable_burn_per_day: beta_star
+                .zip(working)
+                .map(|(beta, mint)| minter.capacity(mint).in_days() * beta),
             rotation_helps: sustainable == Some(false) && required_rotation.is_some()
-                || self.mint.is_none() && address_misses(operation),
+                || self.mint.is_none() && !operation.address_meets_alpha(),
             cost_per_day: working.and_then(|mint| self.cost(mint)),
             cost_floor_per_day: self
                 .prices
@@ -133,81 +155,27 @@ impl Question {
             Burns::Providers(all) => self.burn * (live / all.len() as f64).max(1.0),
             Burns::Constant(_) => self.burn * up,
         };
-        let minted = (burned + self.operation.retirements * up).in_days().min(mint.in_days());
+        let minted = (burned + self.operation.retirements * up)
+            .in_days()
+            .min(self.operation.world.minter.capacity(mint).in_days());
         Some(per_mint.unwrap_or(0.0) * minted + per_unit_day.unwrap_or(0.0) * live)
     }
-}
-
-#[derive(Clone, Copy)]
-struct Levers<'a> {
-    operation: &'a Operation,
-    burn: Rate,
-    mint: Rate,
-}
-
-impl Levers<'_> {
-    fn shortfall(self, change: impl FnOnce(&mut Operation)) -> f64 {
-        let mut changed = self.operation.clone();
-        change(&mut changed);
-        changed.shortfall(self.burn, self.mint)
-    }
-
-    fn buffer(self) -> Option<u32> {
-        root::least(LARGEST_BUFFER, |buffer| {
-            self.shortfall(|changed| changed.buffer = buffer) <= 0.0
-        })
-    }
-
-    fn endpoints(self) -> Option<u32> {
-        let layer = self.operation.addresses?;
-        root::least(MAX_ENDPOINTS, |endpoints| {
-            self.shortfall(|changed| changed.addresses = Some(Addresses { endpoints, ..layer }))
-                <= 0.0
-        })
-    }
-
-    fn rotation(self) -> Option<Rate> {
-        let layer = self.operation.addresses?;
-        let surplus = |times| {
-            let rotation = layer.rotation * times;
-            -self
-                .shortfall(|changed| changed.addresses = Some(Addresses { rotation, ..layer }))
-                .min(1e3)
-        };
-        root::crossing(1.0, 1e-6..=1e6, surplus).map(|times| layer.rotation * times)
-    }
-
-    fn providers(self) -> Option<u32> {
-        let takedowns = match &self.operation.burns {
-            Burns::Constant(sizes) => self.burn * sizes.mean().recip(),
-            _ => self.burn,
-        };
-        // With one unit each, a retirement is as bad as a takedown, and the chain stays small.
-        let levers = Self { burn: takedowns, ..self };
-        root::least(MAX_PROVIDERS, |providers| {
-            Burns::equal_providers(providers, 1)
-                .is_ok_and(|burns| levers.shortfall(|changed| changed.burns = burns) <= 0.0)
-        })
-    }
-}
-
-fn address_misses(operation: &Operation) -> bool {
-    operation.address_availability().interval <= operation.alpha.get()
 }
 
 fn endpoints_for_sessions(operation: &Operation) -> Option<u32> {
     let layer = operation.addresses?;
     root::least(MAX_ENDPOINTS, |endpoints| {
         let addresses = Some(Addresses { endpoints, ..layer });
-        !address_misses(&Operation { addresses, ..operation.clone() })
+        Operation { addresses, ..operation.clone() }.address_meets_alpha()
     })
 }
 
 fn curve(operation: &Operation, burn: Rate, mint: Rate, beta_star: Option<f64>) -> Vec<[f64; 2]> {
-    let widest = (2.0 * beta_star.unwrap_or(0.0)).max(1.15 * (burn / mint)).max(1.5);
+    let capacity = operation.world.minter.capacity(mint);
+    let widest = (2.0 * beta_star.unwrap_or(0.0)).max(1.15 * (burn / capacity)).max(1.5);
     (0..=CURVE_POINTS)
         .map(|point| widest * f64::from(point) / f64::from(CURVE_POINTS))
-        .map(|beta| [beta, operation.availability(mint * beta, mint).interval])
+        .map(|beta| [beta, operation.availability(capacity * beta, mint).interval])
         .collect()
 }
 
@@ -221,9 +189,26 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
             operation.session
         ));
     }
+    let minter = &operation.world.minter;
+    if let Some(quota) = minter.quota.filter(|quota| plan.required_quota > Some(quota.size)) {
+        let (needed, each) = (plan.required_quota.unwrap_or(quota.size), Quota::each(quota.period));
+        lines.push(format!("Your quota of {} {each} is too small; you need {needed}.", quota.size));
+    }
+    let lead_time = plan.required_lead_time_seconds.map(Span::from_secs);
+    if let Some(lead_time) = lead_time.filter(|_| minter.concurrency > 1) {
+        lines.push(if minter.calendar.is_in_runs() {
+            format!("Top the pool up at least every {}.", lead_time * 2.0)
+        } else {
+            format!("Replace each loss within {lead_time}.")
+        });
+    }
     lines.push(match plan.required_mint_per_day {
         Some(rate) => format!("Be able to mint at least {} a day.", figure(rate)),
-        None if address_misses(operation) => {
+        None if !minter.calendar.is_flat() && operation.address_meets_alpha() => {
+            "No mint rate is enough: too many units are lost while the minter is not at work."
+                .to_owned()
+        }
+        None if !operation.address_meets_alpha() => {
             "No mint rate is enough: the address layer alone misses the target.".to_owned()
         }
         None => "No mint rate is enough: too often one act of the censor empties a pool this \
@@ -294,17 +279,9 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
 mod tests {
     use super::*;
     use crate::model::Alpha;
-    use crate::types::time::Span;
 
     fn question(burn: f64, mint: Option<f64>, session: Span) -> Question {
-        let operation = Operation {
-            buffer: 8,
-            alpha: Alpha::default(),
-            session,
-            burns: Burns::default(),
-            retirements: Rate::ZERO,
-            addresses: None,
-        };
+        let operation = Operation::plain(8, Alpha::default(), session);
         Question {
             operation,
             burn: Rate::per_day(burn),

@@ -4,10 +4,20 @@ use std::ops::RangeInclusive;
 
 use roots::{Convergency, find_root_brent};
 
-/// The relative precision of a root.
-const PRECISION: f64 = 1e-10;
-/// In e-folds. Each further step towards the root is three times as long.
-const FIRST_STEP: f64 = 0.02;
+/// How closely a root is wanted.
+#[derive(Clone, Copy)]
+pub(crate) struct Precision {
+    relative: f64,
+    /// In e-folds. Each further step towards the root is three times as long.
+    first_step: f64,
+}
+
+impl Precision {
+    pub const FULL: Self = Self { relative: 1e-10, first_step: 0.02 };
+    /// For a function that is costly, and itself good to only a few digits.
+    pub const ROUGH: Self = Self { relative: 4e-3, first_step: 0.15 };
+}
+
 const MAX_STEPS: usize = 200;
 
 /// The `x` at which the rising function `f` crosses zero, or `None` if it keeps one sign over
@@ -15,12 +25,21 @@ const MAX_STEPS: usize = 200;
 pub(crate) fn crossing(
     guess: f64,
     range: RangeInclusive<f64>,
+    f: impl FnMut(f64) -> f64,
+) -> Option<f64> {
+    crossing_to(Precision::FULL, guess, range, f)
+}
+
+pub(crate) fn crossing_to(
+    mut precision: Precision,
+    guess: f64,
+    range: RangeInclusive<f64>,
     mut f: impl FnMut(f64) -> f64,
 ) -> Option<f64> {
     let (least, most) = (range.start().ln(), range.end().ln());
     let mut at = |log: f64| (log, f(log.exp()));
     let mut near = at(guess.ln().max(least).min(most));
-    let mut step = if near.1 > 0.0 { -FIRST_STEP } else { FIRST_STEP };
+    let mut step = if near.1 > 0.0 { -precision.first_step } else { precision.first_step };
     let far = loop {
         let log = (near.0 + step).clamp(least, most);
         if log == near.0 {
@@ -36,18 +55,16 @@ pub(crate) fn crossing(
     // Brent's method asks for both ends again, and a value can cost milliseconds.
     let known = |log: f64| [near, far].into_iter().find(|end| end.0 == log);
     let value = |log: f64| known(log).unwrap_or_else(|| at(log)).1;
-    find_root_brent(near.0, far.0, value, &mut Tolerance).ok().map(f64::exp)
+    find_root_brent(near.0, far.0, value, &mut precision).ok().map(f64::exp)
 }
 
-struct Tolerance;
-
-impl Convergency<f64> for Tolerance {
+impl Convergency<f64> for Precision {
     fn is_root_found(&mut self, y: f64) -> bool {
-        y.abs() < PRECISION
+        y.abs() < self.relative
     }
 
     fn is_converged(&mut self, a: f64, b: f64) -> bool {
-        (a - b).abs() < PRECISION
+        (a - b).abs() < self.relative
     }
 
     fn is_iteration_limit_reached(&mut self, steps: usize) -> bool {

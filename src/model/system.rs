@@ -1,7 +1,9 @@
 //! A whole configuration of the game, short of β.
 
 use super::parameters::{HUGE, count, within};
+use super::world::World;
 use super::{AddressLayer, BurstSizes, InvalidParameter, MAX_BUFFER, MAX_PROVIDERS, Provider};
+use crate::types::rate::Rate;
 
 /// How the censor burns, and with it what β means.
 #[derive(Debug, Clone, PartialEq)]
@@ -38,6 +40,9 @@ pub struct System {
     pub(super) burns: Burns,
     pub(super) retirements: f64,
     pub(super) address: Option<AddressLayer>,
+    pub(super) world: World,
+    /// The mint rate, which places the calendars and the quota of the `world` on the time scale.
+    pub(super) mint: Rate,
 }
 
 impl System {
@@ -50,6 +55,8 @@ impl System {
             burns: Burns::default(),
             retirements: 0.0,
             address: None,
+            world: World::default(),
+            mint: Rate::HOURLY,
         })
     }
 
@@ -66,6 +73,16 @@ impl System {
     pub fn with_retirements(self, rate: f64) -> Result<Self, InvalidParameter> {
         let retirements = within("retire-rate", rate, 0.0..=HUGE)?;
         Ok(Self { retirements, ..self })
+    }
+
+    /// Places it in a world other than the paper's, whose minter has the rate `mint`.
+    pub(crate) fn in_world(self, world: World, mint: Rate) -> Self {
+        Self { world, mint, ..self }
+    }
+
+    /// The censor's rate per mint at `beta`. It is less than β where a quota holds the minter back.
+    pub(super) fn burn(&self, beta: f64) -> f64 {
+        beta * (self.world.minter.capacity(self.mint) / self.mint).min(1.0)
     }
 
     /// Service also needs an endpoint with a clear address.

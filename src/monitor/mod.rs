@@ -36,7 +36,7 @@ use crate::types::time::{Span, Time};
 
 /// Checkpoints are made afresh from the events when this changes. Raise it with any change to
 /// the monitor's state or results.
-pub const REVISION: u32 = 2;
+pub const REVISION: u32 = 3;
 
 /// What a monitor works with that is not its state.
 pub struct Context {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::{Alerts, Situation};
 use super::detect::{Coverage, Vantages, faulty};
-use super::estimate::{AddressRates, Figures, Frontiers};
+use super::estimate::{AddressRates, Circumstances, Figures, Frontiers, PastFrontiers};
 use super::ids::{PoolId, RegionId};
 use super::register::{Ledger, Sites};
 use super::report::{History, Point};
@@ -36,6 +36,7 @@ pub struct PoolInRegion {
     pub degraded: u32,
     pub alerts: Alerts,
     pub history: History,
+    past_frontiers: PastFrontiers,
     /// When it is next evaluated.
     pub due: Time,
 }
@@ -57,6 +58,7 @@ impl Pool {
             degraded: 0,
             alerts: Alerts::default(),
             history: History::default(),
+            past_frontiers: PastFrontiers::default(),
             due: Time::END,
         };
         Self {
@@ -77,9 +79,11 @@ impl Pool {
         settings: &'a PoolSettings,
         now: Time,
     ) -> Figures<'a> {
-        let PoolInRegion { ledger, coverage, .. } = &self.regions[region];
-        let addresses = self.addresses.figures(&settings.address).complete();
-        Figures::new(ledger.estimator(), settings, addresses, now, coverage.known_until(now))
+        self.regions[region].figures(
+            settings,
+            self.addresses.figures(&settings.address).complete(),
+            now,
+        )
     }
 
     /// Evaluates each region whenever it is due, up to `now`. Gives the next time that one is.
@@ -112,6 +116,27 @@ impl Pool {
 }
 
 impl PoolInRegion {
+    fn figures<'a>(
+        &'a self,
+        settings: &'a PoolSettings,
+        addresses: Option<Addresses>,
+        now: Time,
+    ) -> Figures<'a> {
+        Figures::new(self.ledger.estimator(), self.circumstances(settings, addresses, now))
+    }
+
+    fn circumstances<'a>(
+        &self,
+        settings: &'a PoolSettings,
+        addresses: Option<Addresses>,
+        now: Time,
+    ) -> Circumstances<'a> {
+        // A block that is still expected to lift may yet turn out to be a lasting burn.
+        let undecided = self.ledger.undecided().map(|block| block.start);
+        let known_until = undecided.fold(self.coverage.known_until(now), Time::min);
+        Circumstances { settings, addresses, sites: self.sites.layout(), now, known_until }
+    }
+
     /// Brings the estimates and alerts up to the time that is due, and sets the next.
     fn evaluate(
         &mut self,
@@ -121,23 +146,27 @@ impl PoolInRegion {
     ) {
         let now = self.due;
         let was_live = self.ledger.estimator().stock.live;
-        self.ledger.update();
+        self.ledger.update(now, settings);
         self.sites.prune(now);
         let estimator = self.ledger.estimator();
         let live = estimator.stock.live;
         let probes_stopped = self.coverage.check_stopped(now, live, was_live, settings);
 
-        let figures =
-            Figures::new(estimator, settings, addresses, now, self.coverage.known_until(now));
-        let frontier = figures.frontier(frontiers);
-        let situation = Situation {
+        let figures = Figures::new(estimator, self.circumstances(settings, addresses, now));
+        let mut situation = Situation {
             now,
             figures: &figures,
-            frontier,
+            frontier: None,
             dark_since: self.sites.dark_since(),
             probes_stopped,
             blind: self.coverage.is_blind(now, settings),
             faulty_until,
+        };
+        situation.frontier = match self.past_frontiers.range(&figures) {
+            Some((guess, range)) if self.alerts.are_decided(&situation, range.clone()) => {
+                Some(Ok(guess))
+            }
+            _ => self.past_frontiers.solve(&figures, frontiers),
         };
         let alert_timer = self.alerts.evaluate(&situation, alert_changed);
         self.history.push(Point {
@@ -145,12 +174,13 @@ impl PoolInRegion {
             live,
             buffer: estimator.stock.buffer(),
             beta: figures.beta.as_ref().map(|beta| Estimate::of(beta, 1.0)),
-            beta_star: frontier.and_then(Result::ok),
+            beta_star: situation.frontier.and_then(Result::ok),
         });
         let timers = [
             alert_timer,
             self.coverage.next_change(now, live, settings),
             self.sites.next_pruning(),
+            self.ledger.undecided().map(|block| block.end).min(),
             self.next_without_events(&figures, now),
         ];
         self.due = timers.into_iter().flatten().filter(|&due| due > now).min().unwrap_or(Time::END);
@@ -165,10 +195,11 @@ impl PoolInRegion {
         }
         let between_losses = figures.losses(0.5)?.interval();
         let quiet = now - figures.stock().time?;
-        Some(
-            now + (quiet * tuning::EVALUATE_QUIET_SHARE)
-                .max(between_losses * tuning::EVALUATE_LOSS_INTERVALS)
-                .max(Span::TICK),
-        )
+        let wait = (quiet * tuning::EVALUATE_QUIET_SHARE)
+            .max(between_losses * tuning::EVALUATE_LOSS_INTERVALS);
+        // Once a short pool is known to be behind, only a mint or a burn brings news.
+        let is_told = figures.stock().deficit() > 0
+            && self.alerts.firing().any(|(name, _)| name == AlertName::MintingBehindBurn);
+        Some(now + (wait * if is_told { tuning::EVALUATE_TOLD_TIMES } else { 1.0 }).max(Span::TICK))
     }
 }

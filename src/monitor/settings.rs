@@ -6,7 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::ids::PoolId;
 use crate::model::Alpha;
+use crate::model::calendar::Calendar;
+use crate::model::world::Quota;
 use crate::types::name::{PoolName, Region, Unit};
+use crate::types::parsed_if_given;
 use crate::types::rate::Rate;
 use crate::types::time::Span;
 
@@ -35,6 +38,8 @@ pub struct PoolSettings {
     pub session: Span,
     /// The declared mint capacity, which serves as the prior.
     pub mint_capacity: Option<Rate>,
+    pub minter: MinterSettings,
+    pub censor: CensorSettings,
     pub model: BurnModel,
     pub unit: Blockable,
     /// How far ahead the chance of running dry looks.
@@ -47,8 +52,9 @@ pub struct PoolSettings {
     pub takedown_after: Span,
     /// The shortest pause in probes that counts as their having stopped.
     pub silence_after: Span,
-    /// How long a site may have no live unit before it is alerted on.
-    pub uncovered_after: Span,
+    /// How long a site may have no live unit before it is alerted on. Unless it is set, it follows
+    /// the minter's lead time.
+    pub uncovered_after: Option<Span>,
 }
 
 impl Default for PoolSettings {
@@ -60,6 +66,8 @@ impl Default for PoolSettings {
             alpha: Alpha::default(),
             session: Span::minutes(30),
             mint_capacity: None,
+            minter: MinterSettings::default(),
+            censor: CensorSettings::default(),
             model: BurnModel::default(),
             unit: Blockable::default(),
             horizon: Span::hours(24),
@@ -68,9 +76,32 @@ impl Default for PoolSettings {
             confirm_after: Span::minutes(2),
             takedown_after: Span::hours(1),
             silence_after: Span::minutes(15),
-            uncovered_after: Span::minutes(30),
+            uncovered_after: None,
         }
     }
+}
+
+/// What is declared of the minter. The rest is learned.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct MinterSettings {
+    /// It serves as the prior, in place of `mint_capacity`.
+    pub lead_time: Option<Span>,
+    pub concurrency: Option<u32>,
+    #[serde(deserialize_with = "parsed_if_given")]
+    pub calendar: Option<Calendar>,
+    #[serde(deserialize_with = "parsed_if_given")]
+    pub quota: Option<Quota>,
+}
+
+/// What is declared of the censor. The rest is learned.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct CensorSettings {
+    #[serde(deserialize_with = "parsed_if_given")]
+    pub calendar: Option<Calendar>,
+    /// The units that each burst takes.
+    pub burst: Option<u32>,
 }
 
 /// What β means for a pool.

@@ -8,4 +8,4 @@ pub mod thin;
 pub mod time;
 pub mod words;
 
-pub use self::parse::parsed;
+pub use self::parse::{parsed, parsed_if_given};

@@ -4,8 +4,8 @@ use std::fmt::{self, Display};
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-use serde::Deserializer;
 use serde::de::{Error, Visitor};
+use serde::{Deserialize, Deserializer};
 
 /// Deserialises through `FromStr`, so that the error carries the place in the document.
 pub fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(from: D) -> Result<T, D::Error> {
@@ -24,4 +24,15 @@ pub fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(from: D) -> R
     }
 
     from.deserialize_str(Parse(PhantomData))
+}
+
+/// The same, for a key that may be left out or `null`.
+pub fn parsed_if_given<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
+    from: D,
+) -> Result<Option<T>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(transparent, bound = "T: FromStr<Err: Display>")]
+    struct Given<T>(#[serde(deserialize_with = "parsed")] T);
+
+    Ok(Option::<Given<T>>::deserialize(from)?.map(|Given(value)| value))
 }

@@ -33,6 +33,10 @@ impl Rate {
         self.0 * DAY
     }
 
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+
     /// The mean time between events.
     pub fn interval(self) -> Span {
         Span::from_secs(self.0.recip())

@@ -1,5 +1,7 @@
 //! Figures as a sentence wants them.
 
+use super::time::{Span, Time};
+
 /// Two or three significant digits, and no trailing zeros.
 pub fn figure(value: f64) -> String {
     let decimals = match value.abs() {
@@ -31,6 +33,17 @@ pub fn percent(share: f64) -> String {
         high @ 90.0.. => format!("{}%", (high * 100.0).round() / 100.0),
         other => format!("{}%", figure(other)),
     }
+}
+
+pub const WEEKDAYS: [&str; 7] =
+    ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+
+/// The day of the week, in UTC.
+pub fn weekday(time: Time) -> &'static str {
+    /// 1970 began on this one.
+    const THURSDAY: i64 = 3;
+    let days = ((time - Time::EPOCH) / Span::days(1)).floor() as i64;
+    WEEKDAYS[(days + THURSDAY).rem_euclid(7) as usize]
 }
 
 /// "1 unit", "3 units".

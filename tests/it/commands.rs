@@ -101,6 +101,34 @@ fn a_plan_works_in_wall_clock_units() {
 }
 
 #[test]
+fn a_plan_gives_the_levers_of_a_real_minter() {
+    let plan = answer("plan --burn-rate 12/day --lead-time 6h --buffer 4");
+    assert_eq!((&plan["sustainable"], &plan["required_buffer"]), (&json!(false), &json!(7)));
+    let hours = plan["required_lead_time_seconds"].as_f64().unwrap() / 3600.0;
+    assert!((1.5..3.0).contains(&hours), "{hours}");
+}
+
+#[test]
+fn the_solver_and_the_simulator_take_the_same_world() {
+    let world =
+        "--beta 0.4 --mint-rate 24/day --buffer 4 --session 0.5 --burn-calendar 09:00-17:00";
+    let exact = answer(&format!("frontier {world}"))["availability_interval"].as_f64().unwrap();
+    let simulated = &answer(&format!("simulate {world}"))["availability_interval"]["estimate"];
+    assert!(exact < 0.95 && (exact - simulated.as_f64().unwrap()).abs() < 0.005, "{exact}");
+}
+
+#[test]
+fn calibrate_prints_the_habits_that_it_found_as_valid_config() {
+    let folder = tempdir().unwrap();
+    let world = "--burn-rate 9/day --lead-time 12m --jitter 0.25 --quota 50/week";
+    stdout(folder.path(), &format!("simulate --events events --duration 60d {world}"));
+    let config = stdout(folder.path(), "calibrate events");
+    assert!(config.contains("50/7days"), "{config}");
+    std::fs::write(folder.path().join("config"), config).unwrap();
+    assert!(stdout(folder.path(), "check-config config").contains("1 pool"));
+}
+
+#[test]
 fn a_simulation_is_the_same_on_any_number_of_threads() {
     let on = |threads| {
         answer(&format!("simulate --profile iran --burst 2 --horizon 2000 --threads {threads}"))

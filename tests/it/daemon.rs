@@ -52,10 +52,7 @@ async fn an_incident_is_sent_once_across_a_kill_and_resolves_when_minting_catche
         .iter()
         .find(|alert| alert["labels"]["alertname"] == "MintingBehindBurn")
         .unwrap();
-    assert!(
-        behind["annotations"]["summary"].as_str().unwrap().contains("Mint at least"),
-        "{behind}"
-    );
+    assert!(behind["annotations"]["summary"].as_str().unwrap().contains("overdue"), "{behind}");
     until("the outbox to empty", async || {
         daemon.log().contains("notified")
             && daemon.metric("burnwatch_receiver_pending_messages{receiver=\"ops\"}").await

@@ -1,6 +1,7 @@
 //! The metrics of pools and vantages.
 
 use super::Page;
+use crate::model::calendar::Rhythm;
 use crate::monitor::{AlertName, Estimate, Status, VantageReport};
 use crate::types::limits;
 use crate::types::rate::Rate;
@@ -11,8 +12,8 @@ type Reading<T> = (&'static str, &'static str, fn(&Status) -> Option<T>);
 #[rustfmt::skip]
 const ESTIMATES: &[Reading<Estimate>] = &[
     ("beta", "Burn rate over mint capacity", |s| s.beta),
-    ("lambda_disc_per_second", "Burn rate while a unit is live", |s| s.lambda_disc_per_day),
-    ("lambda_intro_per_second", "Mint capacity: the mint rate while the pool is short", |s| s.lambda_intro_per_day),
+    ("lambda_disc_per_second", "Rate of lasting burns while a unit is live", |s| s.lambda_disc_per_day),
+    ("lambda_intro_per_second", "Mint capacity: the rate that the minter can sustain, within its quota", |s| s.lambda_intro_per_day),
     ("lambda_retire_per_second", "Rate of retirements that use up mint capacity", |s| s.lambda_retire_per_day),
 ];
 
@@ -29,6 +30,14 @@ const GAUGES: &[Reading<f64>] = &[
     ("beta_star_avg", "The largest beta at which the time average meets alpha.", |s| s.beta_star_avg),
     ("above_frontier_probability", "The chance that beta is past the frontier.", |s| s.p_above_frontier),
     ("required_mint_per_second", "The mint capacity that would just meet alpha.", |s| s.required_mint_per_day),
+    ("required_buffer_units", "The buffer that would just meet alpha.", |s| s.required_buffer.map(f64::from)),
+    ("required_lead_time_seconds", "The lead time that would just meet alpha.", |s| s.required_lead_time_seconds),
+    ("minter_lead_time_seconds", "The working time that a replacement takes, or the mean wait for a run.", |s| s.minter.lead_time_seconds),
+    ("minter_concurrency", "The units that the minter works on at once, or can mint in one run.", |s| s.minter.concurrency.map(f64::from)),
+    ("minter_quota_size", "The mints that the quota allows in each period.", |s| s.minter.quota.as_ref().map(|quota| quota.size.into())),
+    ("minter_quota_period_seconds", "The quota's period.", |s| s.minter.quota.as_ref().map(|quota| quota.period_seconds)),
+    ("minter_quota_left", "The mints that the quota still allows.", |s| s.minter.quota.as_ref().map(|quota| quota.left.into())),
+    ("censor_passing_ratio", "The share of blocks that lift by themselves.", |s| s.censor.passing_share),
     ("burst_size", "Mean units per burst.", |s| s.burst_size),
     ("live_units", "Units in service and not burned.", |s| Some(s.live.into())),
     ("degraded_units", "Live units that are blocked on some networks.", |s| Some(s.degraded.into())),
@@ -40,7 +49,7 @@ const GAUGES: &[Reading<f64>] = &[
     ("horizon_seconds", "How far ahead the chance of emptying looks.", |s| Some(s.horizon_seconds)),
     ("predicted_availability_ratio", "The share of sessions that today's rates keep reachable.", |s| s.availability.predicted_interval),
     ("predicted_average_availability_ratio", "The share of time that today's rates keep service up.", |s| s.availability.predicted_avg),
-    ("observed_availability_ratio", "The share of recent sessions that met no empty pool.", |s| s.availability.observed_interval),
+    ("observed_availability_ratio", "The share of recent sessions that stayed reachable.", |s| s.availability.observed_interval),
     ("observed_average_availability_ratio", "The share of recent time with a live unit.", |s| s.availability.observed_avg),
     ("address_endpoints", "Endpoints in the address layer.", |s| s.address.endpoints.map(f64::from)),
     ("address_rotation_per_second", "Rotation rate of one endpoint.", |s| s.address.rotation_per_day),
@@ -71,6 +80,7 @@ pub fn render_pools(statuses: &[Status], vantages: &[VantageReport]) -> String {
         per_pool(&mut page, name, help, statuses, read);
     }
     providers(&mut page, statuses);
+    calendars(&mut page, statuses);
 
     let names: Vec<_> = AlertName::all().map(|name| (name, name.to_string())).collect();
     let alerts = statuses.iter().flat_map(|status| {
@@ -122,6 +132,28 @@ fn per_pool(
         .iter()
         .map(|status| ([status.pool.as_ref(), status.region.as_ref()], read(status).map(convert)));
     page.add(name, help, ["pool", "region"], series);
+}
+
+fn calendars(page: &mut Page, statuses: &[Status]) {
+    let mut add = |name, help, read: fn(&Status) -> Rhythm| {
+        let series = statuses.iter().flat_map(|status| {
+            [(Rhythm::Always, "always"), (Rhythm::Daily, "daily"), (Rhythm::Weekly, "weekly")].map(
+                |(rhythm, label)| {
+                    (
+                        [status.pool.as_ref(), status.region.as_ref(), label],
+                        Some((read(status) == rhythm).into()),
+                    )
+                },
+            )
+        });
+        page.add(name, help, ["pool", "region", "calendar"], series);
+    };
+    add("minter_calendar", "1 for the kind of calendar that the minter keeps.", |status| {
+        status.minter.calendar
+    });
+    add("censor_calendar", "1 for the kind of calendar that the censor keeps.", |status| {
+        status.censor.calendar
+    });
 }
 
 fn providers(page: &mut Page, statuses: &[Status]) {

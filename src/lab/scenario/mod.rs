@@ -1,6 +1,7 @@
 //! A simulated deployment, as the events that it would send. It feeds the demo and the tests,
 //! and lets an operator rehearse a bad week.
 
+mod minting;
 mod pool;
 mod probes;
 
@@ -10,6 +11,7 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::event::Event;
+use crate::model::world::World;
 use crate::types::name::{PoolName, Unit};
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
@@ -29,6 +31,11 @@ pub struct Scenario {
     pub burst: u32,
     pub per_unit: bool,
     pub minter: Minter,
+    /// The minter's concurrency, calendar and quota, the censor's calendar, and the sites.
+    pub world: World,
+    /// Each of the minter's runs is late by up to this.
+    pub late: Span,
+    pub passing: Option<Passing>,
     /// Units are retired at this age.
     pub expiry: Option<Span>,
     pub changes: Vec<Change>,
@@ -51,6 +58,8 @@ pub struct Probing {
 pub enum Minter {
     /// At random, at the mint rate, while the pool is short.
     Poisson,
+    /// In lead times that are spread evenly, with this standard deviation over their mean.
+    Regular { jitter: f64 },
     /// The moment that a unit is lost.
     Instant,
     /// From cron: each run fills the pool, with at most one period's worth of the mint rate.
@@ -67,6 +76,30 @@ impl FromStr for Minter {
             Some(("batch", period)) => period.parse().map(Self::Batch),
             _ => Err("must be poisson, instant, or batch:PERIOD".to_owned()),
         }
+    }
+}
+
+/// Blocks that lift by themselves. The minter waits for them to.
+#[derive(Debug, Clone, Copy)]
+pub struct Passing {
+    pub rate: Rate,
+    pub units: u32,
+    pub length: Span,
+}
+
+impl FromStr for Passing {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let wrong = || "must be like 2/week:6:3h".to_owned();
+        let [rate, units, length] = text.split(':').collect::<Vec<_>>()[..] else {
+            return Err(wrong());
+        };
+        Ok(Self {
+            rate: rate.parse()?,
+            units: units.parse().map_err(|_| wrong())?,
+            length: length.parse()?,
+        })
     }
 }
 
@@ -111,13 +144,17 @@ pub struct Life {
 impl Scenario {
     /// About how many events it has.
     pub fn size(&self) -> f64 {
-        let surge =
-            self.changes.iter().map(|change| change.burn.max(change.mint)).fold(1.0, f64::max);
+        let surge = self.changes.iter().map(|change| change.burn).fold(1.0, f64::max);
         let expiries =
             self.expiry.map_or(0.0, |expiry| self.duration / expiry * f64::from(self.buffer));
         let runs =
             if let Minter::Batch(period) = self.minter { self.duration / period } else { 0.0 };
-        (self.mint + self.burn) * self.duration * surge + 2.0 * expiries + runs
+        let runs =
+            runs + self.world.minter.calendar.period().map_or(0.0, |period| self.duration / period);
+        let passing = self.passing.map_or(0.0, |passing| {
+            passing.rate * self.duration * f64::from(passing.units.min(self.buffer))
+        });
+        self.burn * self.duration * surge * 2.0 + 2.0 * (expiries + passing) + runs
     }
 
     /// The truth, and the events in order of time.

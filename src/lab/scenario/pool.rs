@@ -1,11 +1,15 @@
 //! The pool of a simulated deployment, unit by unit.
 
+use std::collections::VecDeque;
+
 use rand::RngExt;
-use rand_distr::Exp1;
+use rand_distr::{Exp1, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Life, Minter, Scenario};
-use crate::event::{Event, Fact, Listing};
+use super::minting::Minting;
+use super::{Life, Passing, Scenario};
+use crate::event::{Event, Fact, Listing, Recovery};
+use crate::model::calendar::Calendar;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -15,112 +19,147 @@ struct Pool<'a> {
     scenario: &'a Scenario,
     now: Time,
     lives: Vec<Life>,
-    /// Indexes into `lives`, oldest first.
-    live: Vec<usize>,
+    /// Oldest first.
+    live: Vec<Held>,
+    /// Units under passing blocks, with the times that those lift, soonest first.
+    blocked: VecDeque<(Time, Held)>,
+    /// The places in the pool that wait for a unit, longest first.
+    vacant: VecDeque<u32>,
     facts: Vec<Event>,
+}
+
+/// A unit, by its index in `lives`, and the place that it holds. Each place belongs to one site.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Held {
+    life: usize,
+    place: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Step {
     End,
+    /// A rate changes, or the quota is renewed.
     Change,
     Burn,
+    Block,
+    Lift,
     Expire,
     Mint,
 }
 
+/// The next event of a Poisson process that keeps to `calendar`.
+pub fn next_at_random(
+    calendar: &Calendar,
+    now: Time,
+    rate: Rate,
+    random: &mut Xoshiro256PlusPlus,
+) -> Option<Time> {
+    let work = (rate > Rate::ZERO).then(|| random.sample::<f64, _>(Exp1) / rate.in_seconds())?;
+    Some(calendar.after(now, work).max(now + Span::TICK))
+}
+
 pub fn run(scenario: &Scenario, random: &mut Xoshiro256PlusPlus) -> (Vec<Life>, Vec<Event>) {
-    let Scenario { start, buffer, minter, .. } = *scenario;
-    let size = Event::fact(start, Fact::Buffer { pool: Some(scenario.pool.clone()), size: buffer });
-    let mut pool =
-        Pool { scenario, now: start, lives: Vec::new(), live: Vec::new(), facts: vec![size] };
+    let Scenario { start, buffer, burst, passing, ref world, ref changes, .. } = *scenario;
+    let mut pool = Pool::new(scenario);
     pool.fill(buffer, Fact::Adopt);
-    let mut next_batch = start;
+    let mut minting = Minting::new(scenario);
     loop {
-        let now = pool.now;
-        let change = scenario
-            .changes
+        let (now, owed) = (pool.now, pool.vacant.len() as u32);
+        let change = changes
             .iter()
             .filter(|change| start + change.after <= now)
             .max_by_key(|change| change.after);
-        let mint = scenario.mint * change.map_or(1.0, |change| change.mint);
-        let stock = if scenario.per_unit {
-            pool.live.len() as f64 / f64::from(buffer)
-        } else {
-            f64::from(!pool.live.is_empty())
-        };
-        let bursts = scenario.burn
-            * (change.map_or(1.0, |change| change.burn) * stock / f64::from(scenario.burst));
-        let mut after = |rate: Rate| {
-            (rate > Rate::ZERO).then(|| {
-                now + Span::from_secs(random.sample::<f64, _>(Exp1) / rate.in_seconds())
-                    .max(Span::TICK)
-            })
-        };
-        let short = pool.live.len() < buffer as usize && mint > Rate::ZERO;
+        let (surge, speed) = change.map_or((1.0, 1.0), |change| (change.burn, change.mint));
+        let bursts = scenario.burn * (surge * pool.exposure() / f64::from(burst));
+        let next_burn = world
+            .censor
+            .runs_after(now)
+            .next()
+            .or_else(|| next_at_random(&world.censor, now, bursts, random));
+        let next_block = passing
+            .and_then(|passing| next_at_random(&Calendar::default(), now, passing.rate, random));
         let steps = [
             (Some(start + scenario.duration), Step::End),
             (
-                scenario
-                    .changes
-                    .iter()
-                    .map(|change| start + change.after)
-                    .filter(|&time| time > now)
-                    .min(),
+                changes.iter().map(|change| start + change.after).filter(|&time| time > now).min(),
                 Step::Change,
             ),
-            (after(bursts), Step::Burn),
-            (
-                scenario
-                    .expiry
-                    .zip(pool.live.first())
-                    .map(|(expiry, &oldest)| pool.lives[oldest].born + expiry),
-                Step::Expire,
-            ),
-            match minter {
-                Minter::Poisson => (after(mint).filter(|_| short), Step::Mint),
-                Minter::Instant => (short.then_some(now), Step::Mint),
-                Minter::Batch(period) => (Some(next_batch + period), Step::Mint),
-            },
+            (minting.renewal(now), Step::Change),
+            (next_burn, Step::Burn),
+            (next_block, Step::Block),
+            (pool.blocked.front().map(|&(lifts, _)| lifts), Step::Lift),
+            (pool.next_expiry(), Step::Expire),
+            (minting.next(now, owed, speed, random), Step::Mint),
         ];
         let Some((time, step)) =
             steps.into_iter().filter_map(|(time, step)| Some((time?, step))).min()
         else {
             break;
         };
+        minting.work(now, time, speed);
         pool.now = time;
-        match (step, minter) {
-            (Step::End, _) => break,
-            (Step::Change, _) => {}
-            (Step::Burn, _) => (0..scenario.burst).for_each(|_| pool.burn(random)),
-            (Step::Expire, _) => pool.expire(),
-            (Step::Mint, Minter::Batch(period)) => {
-                next_batch = time;
-                pool.fill((mint * period).round() as u32, Fact::Mint);
+        match step {
+            Step::End => break,
+            Step::Change => {}
+            Step::Burn => {
+                // A censor that works in runs takes all that it has found since the last.
+                let found =
+                    world.censor.run_interval().map(|interval| Poisson::new(bursts * interval));
+                let bursts =
+                    found.map_or(1.0, |found| found.map_or(0.0, |found| random.sample(found)));
+                (0..(bursts as u32).saturating_mul(burst).min(buffer))
+                    .for_each(|_| pool.burn(random));
             }
-            (Step::Mint, _) => pool.fill(1, Fact::Mint),
+            Step::Block => passing.into_iter().for_each(|passing| pool.block(passing, random)),
+            Step::Lift => pool.lift(),
+            Step::Expire => pool.expire(),
+            Step::Mint => pool.fill(minting.mint(time, owed, speed), Fact::Mint),
         }
     }
     (pool.lives, pool.facts)
 }
 
-impl Pool<'_> {
+impl<'a> Pool<'a> {
+    fn new(scenario: &'a Scenario) -> Self {
+        let size = Fact::Buffer { pool: Some(scenario.pool.clone()), size: scenario.buffer };
+        Self {
+            scenario,
+            now: scenario.start,
+            lives: Vec::new(),
+            live: Vec::new(),
+            blocked: VecDeque::new(),
+            vacant: (0..scenario.buffer).collect(),
+            facts: vec![Event::fact(scenario.start, size)],
+        }
+    }
+
+    fn exposure(&self) -> f64 {
+        if self.scenario.per_unit {
+            self.live.len() as f64 / f64::from(self.scenario.buffer)
+        } else {
+            f64::from(!self.live.is_empty())
+        }
+    }
+
+    fn report(&mut self, fact: Fact) {
+        self.facts.push(Event::fact(self.now, fact));
+    }
+
     fn fill(&mut self, most: u32, fact: fn(Listing) -> Fact) {
-        for _ in 0..(self.scenario.buffer as usize - self.live.len()).min(most as usize) {
-            let index = self.lives.len();
-            let provider = PROVIDERS[index % PROVIDERS.len()];
-            let pool: String = self
-                .scenario
-                .pool
-                .as_ref()
-                .chars()
-                .filter(char::is_ascii_alphanumeric)
-                .take(40)
-                .collect();
-            let Ok(unit) = format!("{pool}-m{index}.{provider}.example").parse() else { continue };
+        let Scenario { pool: name, world, .. } = self.scenario;
+        for _ in 0..most {
+            let Some(place) = self.vacant.pop_front() else { return };
+            let life = self.lives.len();
+            let provider = PROVIDERS[life % PROVIDERS.len()];
+            let pool: String =
+                name.as_ref().chars().filter(char::is_ascii_alphanumeric).take(40).collect();
+            let Ok(unit) = format!("{pool}-m{life}.{provider}.example").parse() else { continue };
             let listing = Listing {
                 provider: provider.parse().ok(),
-                ..Listing::new(unit, Some(self.scenario.pool.clone()))
+                site: world
+                    .sites
+                    .and_then(|sites| format!("site-{}", place % sites.count).parse().ok()),
+                ..Listing::new(unit, Some(name.clone()))
             };
             self.lives.push(Life {
                 unit: listing.unit.clone(),
@@ -128,25 +167,49 @@ impl Pool<'_> {
                 burned: None,
                 retired: None,
             });
-            self.live.push(index);
-            self.facts.push(Event::fact(self.now, fact(listing)));
+            self.live.push(Held { life, place });
+            self.report(fact(listing));
         }
+    }
+
+    fn take_any(&mut self, random: &mut Xoshiro256PlusPlus) -> Option<Held> {
+        (!self.live.is_empty()).then(|| self.live.remove(random.random_range(0..self.live.len())))
     }
 
     fn burn(&mut self, random: &mut Xoshiro256PlusPlus) {
-        if self.live.is_empty() {
-            return;
-        }
-        let life = &mut self.lives[self.live.remove(random.random_range(0..self.live.len()))];
-        life.burned = Some(self.now);
+        let Some(Held { life, place }) = self.take_any(random) else { return };
+        self.vacant.push_back(place);
+        self.lives[life].burned = Some(self.now);
         if self.scenario.probing.is_none() {
-            self.facts.push(Event::fact(self.now, Fact::burn(life.unit.clone(), None)));
+            self.report(Fact::burn(self.lives[life].unit.clone(), None));
         }
     }
 
+    fn block(&mut self, passing: Passing, random: &mut Xoshiro256PlusPlus) {
+        let lifts = self.now + passing.length * random.random_range(0.5..1.5);
+        for _ in 0..passing.units {
+            let Some(held) = self.take_any(random) else { return };
+            self.blocked
+                .insert(self.blocked.partition_point(|&(other, _)| other <= lifts), (lifts, held));
+            self.report(Fact::burn(self.lives[held.life].unit.clone(), None));
+        }
+    }
+
+    fn lift(&mut self) {
+        let Some((_, held)) = self.blocked.pop_front() else { return };
+        self.live.insert(self.live.partition_point(|other| *other < held), held);
+        let unit = self.lives[held.life].unit.clone();
+        self.report(Fact::Recover(Recovery { unit, region: None, since: None }));
+    }
+
+    fn next_expiry(&self) -> Option<Time> {
+        Some((self.lives[self.live.first()?.life].born + self.scenario.expiry?).max(self.now))
+    }
+
     fn expire(&mut self) {
-        let life = &mut self.lives[self.live.remove(0)];
-        life.retired = Some(self.now);
-        self.facts.push(Event::fact(self.now, Fact::Retire { unit: life.unit.clone() }));
+        let Held { life, place } = self.live.remove(0);
+        self.vacant.push_back(place);
+        self.lives[life].retired = Some(self.now);
+        self.report(Fact::Retire { unit: self.lives[life].unit.clone() });
     }
 }

@@ -225,14 +225,7 @@ fn mint_rate() -> Result<Vec<Row>> {
             let mints = match session {
                 None => burns / frontier,
                 Some(session) => {
-                    let operation = Operation {
-                        buffer: BUFFER,
-                        alpha: Alpha::default(),
-                        session,
-                        burns: Burns::default(),
-                        retirements: Rate::ZERO,
-                        addresses: None,
-                    };
+                    let operation = Operation::plain(BUFFER, Alpha::default(), session);
                     operation.required_mint(Rate::per_day(burns))?.in_days()
                 }
             };

@@ -15,19 +15,31 @@ const WALKED: usize = 8;
 #[derive(Debug, Clone)]
 pub struct Ladder {
     top: usize,
-    /// The rate of climbing is `climb + refill · (top − k)`.
+    /// The rate of climbing is `climb · min(top − k, workers) / workers + refill · (top − k)`.
     climb: f64,
+    workers: usize,
     refill: f64,
     /// The rate of falling one rung is `slip + decay · k`.
     slip: f64,
     decay: f64,
+    /// The part of `slip` that is not the censor's.
+    own_slip: f64,
     /// Longer falls: their lengths in rising order, and their rates.
     bursts: Vec<(usize, f64)>,
 }
 
 impl Ladder {
     pub fn steady(top: u32, slip: f64) -> Self {
-        Self { top: top as usize, climb: 1.0, refill: 0.0, slip, decay: 0.0, bursts: Vec::new() }
+        Self {
+            top: top as usize,
+            climb: 1.0,
+            workers: 1,
+            refill: 0.0,
+            slip,
+            decay: 0.0,
+            own_slip: slip,
+            bursts: Vec::new(),
+        }
     }
 
     pub fn endpoints(layer: &AddressLayer) -> Self {
@@ -50,12 +62,92 @@ impl Ladder {
         self
     }
 
-    fn up(&self, k: usize) -> f64 {
-        if k < self.top { self.climb + self.refill * (self.top - k) as f64 } else { 0.0 }
+    pub fn with_workers(self, workers: u32) -> Self {
+        Self { workers: workers.max(1) as usize, ..self }
     }
 
-    fn down(&self, k: usize) -> f64 {
+    /// With the minter's rates and the censor's multiplied.
+    pub fn at_paces(&self, minter: f64, censor: f64) -> Self {
+        let slip = self.own_slip + (self.slip - self.own_slip) * censor;
+        Self {
+            climb: self.climb * minter,
+            slip,
+            own_slip: self.own_slip,
+            ..self.with_losses_scaled(censor)
+        }
+    }
+
+    pub fn with_losses_scaled(&self, by: f64) -> Self {
+        let bursts = self.bursts.iter().map(|&(length, rate)| (length, rate * by)).collect();
+        Self {
+            slip: self.slip * by,
+            own_slip: self.own_slip * by,
+            decay: self.decay * by,
+            bursts,
+            ..*self
+        }
+    }
+
+    /// Another height, with every rung falling as fast as today's top.
+    pub fn with_top(&self, top: usize) -> Self {
+        Self { top, slip: self.down(self.top), decay: 0.0, ..self.clone() }
+    }
+
+    /// The same flows on about `most` rungs at most, and the old rungs that each new one stands for.
+    pub fn grouped(&self, most: usize) -> (Self, usize) {
+        let group = self.top.div_ceil(most).max(1);
+        let slower = |rate: f64| rate / group as f64;
+        let burst = |&(length, rate): &(usize, f64)| {
+            let rungs = length.div_ceil(group);
+            (rungs, slower(rate) * length as f64 / rungs as f64)
+        };
+        let grouped = Self {
+            top: self.top.div_ceil(group),
+            climb: slower(self.climb),
+            workers: self.workers.div_ceil(group),
+            slip: slower(self.slip),
+            own_slip: slower(self.own_slip),
+            bursts: self.bursts.iter().map(burst).collect(),
+            ..*self
+        };
+        (grouped, group)
+    }
+
+    pub fn top(&self) -> usize {
+        self.top
+    }
+
+    pub fn bursts(&self) -> &[(usize, f64)] {
+        &self.bursts
+    }
+
+    pub fn up(&self, k: usize) -> f64 {
+        let short = self.top - k;
+        let busy = if short >= self.workers { 1.0 } else { short as f64 / self.workers as f64 };
+        self.climb * busy + self.refill * short as f64
+    }
+
+    pub fn down(&self, k: usize) -> f64 {
         self.slip + self.decay * k as f64
+    }
+
+    /// The rungs that it would fall in a unit of time from the top, if there were no floor.
+    pub fn most_losses(&self) -> f64 {
+        self.down(self.top)
+            + self.bursts.iter().map(|&(length, rate)| length as f64 * rate).sum::<f64>()
+    }
+
+    /// The rungs that it falls in a unit of time, under `law`.
+    pub fn losses(&self, law: &[f64]) -> f64 {
+        let from = |rung: usize| -> f64 {
+            let falls = self.bursts.iter().copied().chain([(1, self.down(rung))]);
+            falls.map(|(length, rate)| length.min(rung) as f64 * rate).sum()
+        };
+        law.iter()
+            .enumerate()
+            .filter(|(_, chance)| **chance > 1e-9)
+            .map(|(rung, chance)| chance * from(rung))
+            .sum()
     }
 
     /// The stationary law, from the balance of flows across the cut above each rung.
@@ -161,7 +253,7 @@ impl Ladder {
         Risk { instant, session: (instant + begins).min(1.0) }
     }
 
-    fn starting_on(&self, rung: usize) -> Vec<f64> {
+    pub fn starting_on(&self, rung: usize) -> Vec<f64> {
         let mut start = vec![0.0; self.top + 1];
         start[rung.min(self.top)] = 1.0;
         start
@@ -170,6 +262,39 @@ impl Ladder {
     /// The chance of reaching zero within `time` from `rung`.
     pub fn empties(&self, rung: usize, time: f64) -> f64 {
         if rung == 0 { 1.0 } else { self.falls_within(&self.starting_on(rung), time) }
+    }
+
+    /// The same, or 0 where a cheap bound puts it below `negligible`.
+    pub fn empties_unless_negligible(&self, rung: usize, time: f64, negligible: f64) -> f64 {
+        let ruled_out = self.drains_at_most(rung, time) < negligible
+            || self.empties_at_most(rung, time) < negligible;
+        if ruled_out { 0.0 } else { self.empties(rung, time) }
+    }
+
+    /// An upper bound on [`Self::empties`] that takes no pass over the rungs.
+    ///
+    /// It follows how fast exp(−tilt · k) can grow on average: with no climbing at all, or with
+    /// climbing counted only on the rungs where every worker is busy.
+    pub fn drains_at_most(&self, rung: usize, time: f64) -> f64 {
+        let start = rung.min(self.top) as f64;
+        let busy_below = start.min(self.top.saturating_sub(self.workers) as f64);
+        let bound = |tilt: f64| {
+            let falls = self.bursts.iter().copied().chain([(1, self.down(self.top))]);
+            let falling: f64 =
+                falls.map(|(length, rate)| rate * (tilt * length as f64).exp_m1()).sum();
+            let growth = (falling + self.climb * (-tilt).exp_m1()).max(0.0);
+            let without_mints = (falling * time - tilt * start).exp();
+            let with_mints = (1.0 + falling * time) * (growth * time - tilt * busy_below).exp();
+            without_mints.min(with_mints)
+        };
+        // Markov's inequality does better where a rare burst is longer than the pool.
+        let falls = self.bursts.iter().copied().chain([(1, self.down(self.top))]);
+        let mean_share: f64 =
+            falls.map(|(length, rate)| rate * time * (length as f64 / start).min(1.0)).sum();
+        [0.03, 0.1, 0.3, 1.0]
+            .into_iter()
+            .map(bound)
+            .fold(if rung == 0 { 1.0 } else { mean_share.min(1.0) }, f64::min)
     }
 
     /// Chernoff's upper bound on [`Self::empties`], at a seventh of the cost.
@@ -231,6 +356,17 @@ mod tests {
             let chance = ladder.empties(units as usize, time);
             assert!((chance - expected).abs() < 1e-7, "{units}: {chance} against {expected}");
             assert!(ladder.empties_at_most(units as usize, time) >= chance);
+        }
+    }
+
+    #[test]
+    fn the_cheap_bound_is_a_bound() {
+        let sizes = BurstSizes::weighted([(1, 0.7), (4, 0.3)]).unwrap();
+        for (workers, beta, rung, time) in
+            [(1, 0.3, 40, 50.0), (1, 0.9, 20, 200.0), (10, 0.5, 30, 500.0), (40, 2.0, 39, 5.0)]
+        {
+            let ladder = Ladder::steady(40, 0.0).with_workers(workers).with_bursts(beta, &sizes);
+            assert!(ladder.drains_at_most(rung, time) >= ladder.empties(rung, time) - 1e-9);
         }
     }
 

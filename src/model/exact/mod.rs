@@ -4,15 +4,23 @@
 //! π_up · exp(Q_up,up · T) · 1. That exponential is never formed: its Laplace transform takes
 //! one pass over the states, and some thirty values of the transform give it back. So the cost
 //! does not depend on T or on how stiff the rates are.
+//!
+//! Where rates follow calendars that shortcut is closed, and the law is stepped through their cycle.
 
+mod cycle;
 mod ladder;
 mod lanes;
 mod laplace;
 mod passage;
 mod providers;
+mod readers;
+mod steps;
+mod strides;
+mod worldly;
 
 pub(super) use ladder::Ladder;
 use providers::Spectrum;
+use worldly::Worldly;
 
 use super::{AddressLayer, Burns, System};
 
@@ -29,16 +37,26 @@ pub(super) struct Risk {
 pub(super) enum Layer {
     Ladder(Ladder),
     Providers(Spectrum),
+    Worldly(Worldly),
 }
 
 impl Layer {
     /// The pool at `beta`, or `None` if its providers have too many joint states.
     pub fn pool(system: &System, beta: f64) -> Option<Self> {
-        let steady = Ladder::steady(system.buffer, system.retirements);
-        Some(match &system.burns {
-            Burns::Constant(sizes) => Self::Ladder(steady.with_bursts(beta, sizes)),
-            Burns::PerUnit => Self::Ladder(steady.with_decay(beta / f64::from(system.buffer))),
-            Burns::Providers(all) => Self::Providers(Spectrum::of(all, beta, system.retirements)?),
+        let (world, burn) = (&system.world, system.burn(beta));
+        let steady = Ladder::steady(system.buffer, system.retirements)
+            .with_workers(world.minter.concurrency);
+        let ladder = match &system.burns {
+            Burns::Constant(sizes) => steady.with_bursts(burn, sizes),
+            Burns::PerUnit => steady.with_decay(burn / f64::from(system.buffer)),
+            Burns::Providers(all) => {
+                return Spectrum::of(all, burn, system.retirements).map(Self::Providers);
+            }
+        };
+        Some(if world.is_simple() {
+            Self::Ladder(ladder)
+        } else {
+            Self::Worldly(Worldly { ladder, world: world.clone(), mint: system.mint })
         })
     }
 
@@ -50,6 +68,7 @@ impl Layer {
         match self {
             Self::Ladder(ladder) => ladder.risk(session),
             Self::Providers(spectrum) => spectrum.risk(session),
+            Self::Worldly(pool) => pool.risk(session),
         }
     }
 

@@ -1,9 +1,11 @@
 //! The event-driven simulator: the independent check on the exact solver.
 //!
 //! It shares the parameters with the solver and nothing else. Each layer is a [`Walk`] that
-//! yields its outages, and the outages are combined and measured as they come.
+//! yields its outages, and the outages are combined and measured as they come. A world other
+//! than the paper's is simulated unit by unit instead.
 
 mod outages;
+mod units;
 mod walk;
 
 use rand::SeedableRng;
@@ -15,13 +17,25 @@ use statrs::statistics::Statistics;
 use self::outages::{Tally, next_shared};
 use self::walk::Walk;
 use super::parameters::{HUGE, TINY, within};
+use super::world::World;
 use super::{Beta, Burns, InvalidParameter, System};
+use crate::types::time::Span;
 
 /// The share of a run that is discarded, because the pool starts full.
 const WARM_UP: f64 = 0.1;
 const MAX_RUNS: u32 = 100_000;
 /// A few minutes of work on one core.
 const MAX_EVENTS: f64 = 2e10;
+
+/// The longest run with calendars, which must fit the clock.
+const LONGEST_ON_THE_CLOCK: Span = Span::days(30_000);
+
+/// What one run found.
+struct Outcome {
+    average: f64,
+    interval: f64,
+    events: u64,
+}
 
 /// A mean over runs.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,6 +89,14 @@ impl Simulation {
             let problem = format!("must be longer than the session, {}", system.session);
             return Err(InvalidParameter::new("horizon", problem));
         }
+        let on_the_clock = system.mint.interval().as_secs() * self.length;
+        if system.world != World::default() && on_the_clock > LONGEST_ON_THE_CLOCK.as_secs() {
+            let problem = format!(
+                "must be at most {:.0} at this mint rate",
+                system.mint * LONGEST_ON_THE_CLOCK
+            );
+            return Err(InvalidParameter::new("horizon", problem));
+        }
         // No layer falls more often than it climbs.
         let address = (system.address)
             .map_or(0.0, |layer| f64::from(layer.endpoints) * layer.rotation.min(layer.discovery));
@@ -96,13 +118,29 @@ impl Simulation {
         let runs: Vec<_> =
             seeds.into_par_iter().map(|seed| self.once(system, beta, seed)).collect();
         Simulated {
-            average: Measured::over(runs.iter().map(|run| run.0.average()).collect()),
-            interval: Measured::over(runs.iter().map(|run| run.0.interval()).collect()),
-            events: runs.iter().map(|run| run.1).sum(),
+            average: Measured::over(runs.iter().map(|run| run.average).collect()),
+            interval: Measured::over(runs.iter().map(|run| run.interval).collect()),
+            events: runs.iter().map(|run| run.events).sum(),
         }
     }
 
-    fn once(&self, system: &System, beta: f64, mut seeds: Xoshiro256PlusPlus) -> (Tally, u64) {
+    fn once(&self, system: &System, beta: f64, mut seeds: Xoshiro256PlusPlus) -> Outcome {
+        if system.world == World::default() || matches!(system.burns, Burns::Providers(_)) {
+            return self.walk(system, system.burn(beta), seeds);
+        }
+        let random = Xoshiro256PlusPlus::from_rng(&mut seeds);
+        let pool =
+            units::run(system, system.burn(beta), WARM_UP * self.length, self.length, random);
+        // The layers are independent, so the addresses can be walked beside a pool that never loses.
+        let addresses = self.walk(&System { retirements: 0.0, ..system.clone() }, 0.0, seeds);
+        Outcome {
+            average: pool.average * addresses.average,
+            interval: pool.interval * addresses.interval,
+            events: pool.events + addresses.events,
+        }
+    }
+
+    fn walk(&self, system: &System, beta: f64, mut seeds: Xoshiro256PlusPlus) -> Outcome {
         let span = -WARM_UP * self.length..self.length;
         let mut start =
             |rules| Walk::new(rules, span.clone(), Xoshiro256PlusPlus::from_rng(&mut seeds));
@@ -123,7 +161,8 @@ impl Simulation {
             tally.add(blocked);
         }
         empty.for_each(|outage| tally.add(outage));
-        (tally, pools.iter().chain(&addresses).map(Walk::events).sum())
+        let events = pools.iter().chain(&addresses).map(Walk::events).sum();
+        Outcome { average: tally.average(), interval: tally.interval(), events }
     }
 }
 

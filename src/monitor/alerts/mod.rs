@@ -1,16 +1,19 @@
 //! Alert states. One incident is one firing and one resolution, however its figures wobble.
 
+mod advice;
 mod rules;
 mod text;
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::advice::minting_advice;
 use self::rules::Signal;
 pub use self::rules::Situation;
-pub use self::text::{beta_against_frontier, minting_advice, stock};
+pub use self::text::{beta_against_frontier, stock};
 use crate::monitor::tuning::alerts as tuning;
 use crate::types::time::{Span, Time};
 
@@ -43,6 +46,7 @@ alert_names! {
     PoolRunningDry,
     NoSustainableBeta,
     BetaAboveFrontier,
+    QuotaRunningOut,
     MassBurn,
     ProbesSilent,
     BetaNearFrontier,
@@ -74,6 +78,7 @@ impl AlertName {
             | Self::BetaAboveFrontier
             | Self::MintingBehindBurn
             | Self::PoolRunningDry
+            | Self::QuotaRunningOut
             | Self::NoSustainableBeta => tuning::RATE_RELAPSE,
             Self::SiteUncovered
             | Self::PoolEmpty
@@ -85,9 +90,11 @@ impl AlertName {
 
     pub fn severity(self) -> Severity {
         match self {
-            Self::BetaNearFrontier | Self::MassBurn | Self::ProbesSilent | Self::VantageFaulty => {
-                Severity::Warning
-            }
+            Self::BetaNearFrontier
+            | Self::QuotaRunningOut
+            | Self::MassBurn
+            | Self::ProbesSilent
+            | Self::VantageFaulty => Severity::Warning,
             Self::SiteUncovered
             | Self::PoolEmpty
             | Self::MintingBehindBurn
@@ -186,6 +193,19 @@ impl Alerts {
             .chain(situation.deadlines())
             .filter(|&due| due > situation.now)
             .min()
+    }
+
+    /// Whether the alerts would do the same for any β* in `range`.
+    pub fn are_decided(&self, situation: &Situation<'_>, range: RangeInclusive<f64>) -> bool {
+        [AlertName::BetaNearFrontier, AlertName::BetaAboveFrontier].into_iter().all(|name| {
+            let firing = self.firing().any(|(firing, _)| firing == name);
+            let changing = if firing { Signal::Clear } else { Signal::Raise };
+            let changes = |&frontier: &f64| {
+                Situation { frontier: Some(Ok(frontier)), ..*situation }.signal(name, firing, false)
+                    == changing
+            };
+            changes(range.start()) == changes(range.end())
+        })
     }
 
     /// The firing alerts, most pressing first, with the times that they began.

@@ -2,9 +2,12 @@
 //! no unit's name.
 
 use super::AlertName;
+use super::advice::{minting_advice, minting_is_no_use, quota_advice};
+use crate::model::world::Quota;
 use crate::monitor::Status;
-use crate::types::time::Span;
-use crate::types::words::{counted, figure, listed, percent, ratio};
+use crate::monitor::report::QuotaStatus;
+use crate::types::time::{Span, Time};
+use crate::types::words::{counted, figure, listed, percent, ratio, weekday};
 
 /// "β is 0.91 (0.74 to 1.12), past the frontier 0.66."
 pub fn beta_against_frontier(status: &Status) -> String {
@@ -16,45 +19,6 @@ pub fn beta_against_frontier(status: &Status) -> String {
     format!("β is {} ({} to {}){against}.", ratio(beta.estimate), ratio(beta.low), ratio(beta.high))
 }
 
-/// "Mint at least 310 a day; you manage about 220."
-pub fn minting_advice(status: &Status) -> String {
-    if let Some(lifetime) = status.fit.burns_after_mint_seconds {
-        return format!(
-            "Units burn about {} after they are minted, so minting faster will not help. Find how \
-             the censor learns of them: keep new names out of certificate logs, with wildcard \
-             certificates.",
-            Span::from_secs(lifetime)
-        );
-    }
-    match (status.required_mint_per_day, status.lambda_intro_per_day) {
-        (Some(needed), Some(mint)) if mint.estimate < needed => {
-            format!(
-                "Mint at least {} a day; you manage about {}.",
-                figure(needed),
-                figure(mint.estimate)
-            )
-        }
-        (Some(needed), Some(mint)) => {
-            format!(
-                "Keep minting above {} a day; you manage about {}.",
-                figure(needed),
-                figure(mint.estimate)
-            )
-        }
-        (Some(needed), None) => {
-            format!("Check that the minter is running, and mint at least {} a day.", figure(needed))
-        }
-        (None, _)
-            if status.lambda_disc_per_day.is_some()
-                && status.address.availability_interval > status.alpha =>
-        {
-            "No mint rate is enough for a pool this small: keep more units, at more providers."
-                .to_owned()
-        }
-        (None, _) => "Check that the minter is running.".to_owned(),
-    }
-}
-
 pub fn stock(status: &Status) -> String {
     format!(
         "{} of {} units {} live.",
@@ -62,6 +26,16 @@ pub fn stock(status: &Status) -> String {
         status.buffer,
         if status.live == 1 { "is" } else { "are" }
     )
+}
+
+/// "on Wednesday", with the time of day if it is soon and the date if it is far off.
+fn day(time: Time, now: Time) -> String {
+    let stamp = time.to_string();
+    match time - now {
+        soon if soon < Span::days(1) => format!("on {} at {} UTC", weekday(time), &stamp[11..16]),
+        far if far > Span::days(6) => format!("on {}, {}", weekday(time), &stamp[..10]),
+        _ => format!("on {}", weekday(time)),
+    }
 }
 
 impl AlertName {
@@ -76,6 +50,30 @@ impl AlertName {
                 format!("{} It is too soon to be sure.", beta_against_frontier(status))
             }
             Self::BetaNearFrontier | Self::BetaAboveFrontier => beta_against_frontier(status),
+            Self::MintingBehindBurn if let Some(since) = status.minter.overdue_since => {
+                format!(
+                    "A replacement is overdue: it has been owed for {}. {stock}",
+                    status.time - since
+                )
+            }
+            Self::QuotaRunningOut => match &status.minter.quota {
+                Some(
+                    quota @ QuotaStatus { runs_out_at: Some(gone), returns_at: Some(back), .. },
+                ) => {
+                    let (size, each) =
+                        (quota.size, Quota::each(Span::from_secs(quota.period_seconds)));
+                    let [gone, back] = [gone, back].map(|&time| day(time, status.time));
+                    if quota.left == 0 {
+                        format!("Your {size} mints {each} are used up, and return {back}. {stock}")
+                    } else {
+                        format!(
+                            "Your {size} mints {each} run out {gone}, and return {back}. There are {} left.",
+                            quota.left
+                        )
+                    }
+                }
+                Some(_) | None => "The quota is close to running out.".to_owned(),
+            },
             Self::MintingBehindBurn => {
                 let lost = [status.lambda_disc_per_day, status.lambda_retire_per_day]
                     .iter()
@@ -158,6 +156,7 @@ impl AlertName {
                 status.sites - status.sites_uncovered,
                 status.sites
             ),
+            Self::QuotaRunningOut => "The quota should last until it is renewed.".to_owned(),
             Self::ProbesSilent => "Probes are coming in again.".to_owned(),
             Self::VantageFaulty => "No vantage that still reports is in doubt.".to_owned(),
         }
@@ -168,6 +167,17 @@ impl AlertName {
         match self {
             Self::BetaNearFrontier | Self::BetaAboveFrontier | Self::MintingBehindBurn => {
                 minting_advice(status)
+            }
+            Self::QuotaRunningOut => quota_advice(status).unwrap_or_else(|| {
+                "Ask for a larger quota, or put off planned retirements.".to_owned()
+            }),
+            Self::PoolRunningDry
+            | Self::PoolEmpty
+            | Self::SiteUncovered
+            | Self::NoSustainableBeta
+                if let Some(reason) = minting_is_no_use(status) =>
+            {
+                reason
             }
             Self::PoolRunningDry | Self::PoolEmpty => {
                 format!("Put new units into service now. {}", minting_advice(status))

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::model::BurstSizes;
+use crate::model::calendar::Calendar;
 use crate::monitor::tuning::bursts as tuning;
 use crate::types::name::ProviderName;
 use crate::types::time::{Span, Time};
@@ -22,6 +23,8 @@ const EXACT_SIZES: u32 = 12;
 pub struct Cluster {
     pub start: Time,
     pub window: Span,
+    /// The censor's work in that window.
+    exposure: f64,
     pub size: u32,
     pub live_before: u32,
     /// The provider of all its units, if they have the same one.
@@ -66,6 +69,7 @@ impl Bursts {
         &mut self,
         time: Time,
         window: Span,
+        hours: &Calendar,
         live: u32,
         providers: impl Iterator<Item = &'a ProviderName>,
     ) -> f64 {
@@ -76,6 +80,7 @@ impl Bursts {
                 Cluster {
                     start: time,
                     window,
+                    exposure: hours.work(time, time + window),
                     size: 0,
                     live_before: live,
                     provider: None,
@@ -105,7 +110,7 @@ impl Bursts {
 
     fn close(&mut self, cluster: &Cluster) {
         add(&mut self.bins, cluster);
-        self.windows += if cluster.emptied { 0.0 } else { cluster.window.as_secs() };
+        self.windows += if cluster.emptied { 0.0 } else { cluster.exposure };
         self.windows *= tuning::WEIGHT_KEPT;
         self.exposure *= tuning::WEIGHT_KEPT;
         self.bins.retain(|_, bin| {

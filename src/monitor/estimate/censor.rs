@@ -1,21 +1,32 @@
-//! What burns say about the censor: its rate, its bursts, and whether the model describes it.
+//! What burns say about the censor: its rate, its hours, its bursts, and whether the model describes it.
 
 use serde::{Deserialize, Serialize};
 
+use super::arrivals::Arrivals;
 use super::bursts::Bursts;
 use super::filter::Posterior;
 use super::fit::{Dispersion, Lifetimes};
+use super::hours;
+use super::log::{Log, Relearning, Step, last_events};
 use super::losses::LossRate;
 use super::stock::{Level, Stock};
+use crate::model::BurstSizes;
+use crate::model::calendar::Calendar;
 use crate::monitor::register::{Change, Entry};
-use crate::monitor::settings::BurnModel;
-use crate::monitor::tuning::rates as tuning;
+use crate::monitor::settings::{BurnModel, PoolSettings};
+use crate::monitor::tuning::{habits, rates as tuning};
 use crate::types::name::ProviderName;
+use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Censor {
     rate: LossRate,
+    pub calendar: Calendar,
+    relearning: Relearning,
+    /// The interval of the probes that found the last burn.
+    resolution: Span,
+    pub arrivals: Arrivals,
     pub bursts: Bursts,
     pub dispersion: Dispersion,
     pub lifetimes: Lifetimes,
@@ -33,32 +44,52 @@ pub struct MassBurn {
 }
 
 impl Censor {
-    pub(super) fn expose(&mut self, span: Span, stock: &Stock) {
-        self.rate.pending += span.as_secs() * stock.exposure_to_burns();
+    pub(super) fn new(settings: &PoolSettings) -> Self {
+        Self { calendar: settings.censor.calendar.clone().unwrap_or_default(), ..Self::default() }
+    }
+
+    pub(super) fn expose(&mut self, from: Time, to: Time, stock: &Stock) {
+        let work = self.calendar.work(from, to);
+        self.rate.pending += work * stock.exposure_to_burns();
         if stock.live > 0 {
-            self.bursts.expose(span.as_secs());
+            self.bursts.expose(work);
         }
     }
 
-    /// Nobody was looking for burns in the last `span`.
-    pub(super) fn take_back_exposure(&mut self, span: Span, stock: &Stock) {
-        self.rate.pending =
-            (self.rate.pending - span.as_secs() * stock.exposure_to_burns()).max(0.0);
+    /// Nobody was looking for burns in the `span` before `time`.
+    pub(super) fn take_back_exposure(&mut self, time: Time, span: Span, stock: &Stock) {
+        let unwatched = self.calendar.work(time - span, time) * stock.exposure_to_burns();
+        self.rate.pending = (self.rate.pending - unwatched).max(0.0);
     }
 
-    pub(super) fn seconds_since_last(&self) -> f64 {
-        self.rate.pending
+    /// The rate if nothing burns from `from` to `to`.
+    pub(super) fn posterior(&self, from: Time, to: Time, stock: &Stock) -> Option<Posterior> {
+        // A run counts only when it is over, since its burns may come at its very end.
+        let running =
+            self.calendar.is_in_runs().then(|| self.calendar.windows_from(to).next()).flatten();
+        let to = running.map_or(to, |run| run.start.max(from).min(to));
+        let more = self.calendar.work(from, to) * stock.exposure_to_burns();
+        self.rate.posterior(more, self.burst_dispersion(stock.model))
     }
 
-    /// The rate after `more` time without a burn.
-    pub(super) fn posterior(&self, more: Span, stock: &Stock) -> Option<Posterior> {
-        self.rate.posterior(
-            more.as_secs() * stock.exposure_to_burns(),
-            self.burst_dispersion(stock.model),
-        )
+    /// The burst sizes to solve the model with, at the burn `rate`.
+    ///
+    /// A batch that comes once in each run is already in the calendar. As a burst it would count twice.
+    pub fn burst_sizes(&self, rate: Option<Rate>, settings: &PoolSettings) -> BurstSizes {
+        let measured = self.bursts.sizes();
+        let per_run =
+            rate.zip(self.calendar.run_interval()).map(|(rate, interval)| rate * interval);
+        match settings.censor.burst {
+            Some(declared) => BurstSizes::fixed(declared).unwrap_or_default(),
+            None if per_run.is_some_and(|burns| burns >= measured.mean() * habits::BATCH_SHARE) => {
+                BurstSizes::default()
+            }
+            None => measured.clone(),
+        }
     }
 
-    /// Takes the burns of one instant, which emptied `takedowns` providers.
+    /// Takes the burns of one instant, which emptied `takedowns` providers. Gives their count as the
+    /// pool's model has it.
     pub(super) fn observe(
         &mut self,
         time: Time,
@@ -66,16 +97,23 @@ impl Censor {
         before: Level,
         takedowns: u32,
         model: BurnModel,
-    ) {
-        let mut window = Span::ZERO;
+    ) -> f64 {
+        let usual_life = self.rate.rate.map(|rate| rate.interval() * before.live.into());
+        let (mut window, mut all_dead_on_arrival) = (Span::ZERO, true);
         for entry in burns {
             self.lifetimes.burn(time - entry.born, before.mean_age, before.live, before.buffer);
-            if let Change::Burn { within } = entry.change {
-                window = window.max(self.burst_window(within));
+            if let Change::Burn { within, unit, .. } = &entry.change {
+                window = window.max(self.burst_window(*within));
+                self.resolution = within.unwrap_or_default();
+                all_dead_on_arrival &=
+                    self.arrivals.burn(unit, time - entry.born, *within, usual_life);
             }
         }
-        let units =
-            self.bursts.burn(time, window, before.live, burns.iter().map(|entry| &entry.provider));
+        if all_dead_on_arrival {
+            return 0.0;
+        }
+        let providers = burns.iter().map(|entry| &entry.provider);
+        let units = self.bursts.burn(time, window, &self.calendar, before.live, providers);
         self.note_mass_burn(before.buffer);
 
         let count = match model {
@@ -83,9 +121,39 @@ impl Censor {
             BurnModel::PerUnit => burns.len() as f64,
             BurnModel::Providers => f64::from(takedowns),
         };
+        self.count(count, model);
+        count
+    }
+
+    fn count(&mut self, count: f64, model: BurnModel) {
         if count > 0.0 {
             self.dispersion.observe(self.rate.pending, count, self.rate.rate);
             self.rate.observe(count, self.burst_dispersion(model), tuning::BURN_JUMPS);
+        }
+    }
+
+    /// Call it after each burn. Under a new calendar, the rate is estimated again from the log.
+    pub(super) fn relearn(&mut self, log: &Log, settings: &PoolSettings) {
+        let is_learned =
+            settings.censor.calendar.is_none() && settings.model != BurnModel::Providers;
+        if !is_learned || !self.relearning.is_due() {
+            return;
+        }
+        let mut calendar = hours::learn(log.recent(), self.resolution, 1.0);
+        if hours::is_concentrated(&calendar, habits::LONGEST_BURN_RUN + self.resolution) {
+            calendar = calendar.into_runs();
+        }
+        if !hours::is_better(&calendar, &self.calendar, log.recent()) {
+            return;
+        }
+        (self.calendar, self.rate, self.dispersion) =
+            (calendar, LossRate::default(), Dispersion::default());
+        for pair in last_events(log.recent(), habits::REPLAYED_EVENTS).windows(2) {
+            let &[Step { time: from, level, .. }, Step { time, count, .. }] = pair else {
+                continue;
+            };
+            self.rate.pending += f64::from(level) * self.calendar.work(from, time);
+            self.count(count.into(), settings.model);
         }
     }
 
@@ -105,6 +173,14 @@ impl Censor {
         }
     }
 
+    /// The burns to expect of the run that is about `time`, if the censor works in runs.
+    fn expected_in_run(&self, time: Time) -> f64 {
+        let run = self.calendar.windows_from(time - habits::LONGEST_BURN_RUN).next();
+        let is_near = run.is_some_and(|run| run.start <= time + habits::LONGEST_BURN_RUN);
+        let usual = self.rate.rate.zip(self.calendar.run_interval()).filter(|_| is_near);
+        usual.map_or(0.0, |(rate, interval)| rate * interval)
+    }
+
     fn note_mass_burn(&mut self, buffer: u32) {
         let Some(cluster) = self.bursts.latest() else { return };
         let size = f64::from(cluster.size);
@@ -112,7 +188,7 @@ impl Censor {
         let large = tuning::MASS_BURNS
             .iter()
             .any(|least| cluster.size >= least.units && share >= least.share);
-        let by_chance = self.bursts.chance();
+        let by_chance = self.bursts.chance().max(self.expected_in_run(cluster.start));
         if large && size > 1.0 + by_chance + tuning::MASS_BURN_DEVIATIONS * by_chance.sqrt() {
             self.mass_burn = Some(MassBurn {
                 time: cluster.start,

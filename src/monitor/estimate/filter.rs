@@ -17,7 +17,7 @@ const CELLS: usize = 245;
 const STEP: f64 = 0.1;
 const LOWEST: f64 = -19.1;
 /// Cells with less of the posterior than this are left out of it.
-const NEGLIGIBLE: f64 = 1e-7;
+const NEGLIGIBLE: f64 = 1e-5;
 
 static RATES: LazyLock<Vec<f64>> =
     LazyLock::new(|| (0..CELLS).map(|cell| log_rate(cell).exp()).collect());
@@ -77,6 +77,13 @@ impl RateFilter {
         self.jump(jumps.scaled(evidence.count.min(tuning::MOST_JUMP_EVENTS)));
     }
 
+    /// Events that come in batches are less telling than independent ones, by their `dispersion`.
+    pub fn observe_batched(&mut self, evidence: Evidence, dispersion: f64, jumps: Jumps) {
+        // The chance of a jump goes by events, so it is not scaled down with the evidence.
+        let jumps = jumps.scaled(dispersion.min(tuning::MOST_JUMP_DISPERSION));
+        self.observe(evidence.scaled(dispersion.recip()), jumps);
+    }
+
     /// The posterior, with `pending` evidence that has not been observed yet.
     pub fn posterior(&self, pending: Evidence) -> Posterior {
         let mut mass = self.weighed(pending);
@@ -84,6 +91,8 @@ impl RateFilter {
         let last = mass.iter().rposition(|&cell| cell > NEGLIGIBLE).unwrap_or(0);
         mass.truncate(last + 1);
         mass.drain(..first);
+        let scale = mass.iter().sum::<f64>().recip();
+        mass.iter_mut().for_each(|cell| *cell *= scale);
         Posterior { lowest: log_rate(first), mass }
     }
 
@@ -148,6 +157,15 @@ pub struct Posterior {
 }
 
 impl Posterior {
+    /// A rate that is known for certain.
+    pub fn exactly(rate: Rate) -> Self {
+        Self { lowest: rate.in_seconds().ln(), mass: vec![1.0] }
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { lowest: self.lowest + factor.ln(), ..self }
+    }
+
     pub fn quantile(&self, share: f64) -> f64 {
         let mut below = 0.0;
         let mut cells = 0.0;

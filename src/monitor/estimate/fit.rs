@@ -82,7 +82,7 @@ impl Lifetimes {
     /// that is merely fast gives lifetimes that vary as much as they last.
     pub fn tied_to_mint(&self, mint_interval: Option<Span>) -> Option<Span> {
         let lifetime = Span::from_secs(self.age.mean);
-        let regular = self.age_squared.mean < tuning::REGULAR_MEAN_SQUARE * self.age.mean.powi(2);
+        let regular = self.age_squared.mean <= tuning::REGULAR_MEAN_SQUARE * self.age.mean.powi(2);
         let fleeting = mint_interval
             .is_some_and(|interval| lifetime < interval * tuning::FLEETING_MINT_INTERVALS);
         let tied = self.singled_out.mean >= tuning::TIED_SHARE
@@ -97,15 +97,6 @@ pub struct Outages {
     /// Nothing is known before this.
     since: Option<Time>,
     spells: VecDeque<Range<Time>>,
-}
-
-/// Availability as it turned out.
-#[derive(Debug, Clone, Copy)]
-pub struct Observed {
-    pub average: f64,
-    pub interval: f64,
-    pub outages: usize,
-    pub sessions: f64,
 }
 
 impl Outages {
@@ -125,26 +116,8 @@ impl Outages {
         }
     }
 
-    pub fn observed(&self, now: Time, session: Span) -> Option<Observed> {
-        let start =
-            self.since?.max(now - tuning::OBSERVED_WINDOW.max(session * tuning::OBSERVED_SESSIONS));
-        let last_start = now - session;
-        if last_start <= start {
-            return None;
-        }
-        let covered = |lead: Span, end: Time| {
-            let (mut reached, mut length) = (start, Span::ZERO);
-            for spell in &self.spells {
-                length += (spell.end.min(end) - (spell.start - lead).max(reached)).max(Span::ZERO);
-                reached = reached.max(spell.end.min(end));
-            }
-            length / (end - start)
-        };
-        Some(Observed {
-            average: 1.0 - covered(Span::ZERO, now),
-            interval: 1.0 - covered(session, last_start),
-            outages: self.spells.iter().filter(|spell| spell.end > start).count(),
-            sessions: (now - start) / session,
-        })
+    /// Since when they are known, and each of them. One that goes on ends at [`Time::END`].
+    pub fn all(&self) -> (Option<Time>, impl Iterator<Item = Range<Time>>) {
+        (self.since, self.spells.iter().cloned())
     }
 }

@@ -1,21 +1,55 @@
-//! β* as a function of the mint rate, remembered.
+//! The model's answers, remembered.
 //!
 //! The estimate of the mint rate moves with every event, and the rest of an [`Operation`] seldom
 //! does. So β* is solved exactly on a grid of mint rates, and read off a cubic through the four
-//! nearest. Answers do not depend on what has been asked before.
+//! nearest. What also depends on the burn rate is solved at rates that are rounded a little.
+//! Answers do not depend on what has been asked before.
 
 use std::collections::BTreeMap;
 
+use crate::model::levers::{Levers, NoUse};
 use crate::model::operation::Operation;
-use crate::model::{NoFrontier, root};
+use crate::model::world::Quota;
+use crate::model::{Availability, NoFrontier, root};
 use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 /// The grid's step in e-folds.
 const STEP: f64 = 0.75;
 /// Where the third difference of ln β* is larger than this, the cubic may be off by more than
 /// about 0.0003, and β* is solved directly.
 const SMOOTH: f64 = 0.012;
+/// Outside the paper's world β* is costly and less smooth. It is read off a line between nodes this
+/// many e-folds apart.
+const WORLDLY_STEP: f64 = 0.4;
+/// The e-folds that rates are rounded to, for availability and for what each lever would have to be.
+const AVAILABILITY_STEP: f64 = 0.02;
+const NEEDS_STEP: f64 = 0.05;
 const MAX_TABLES: usize = 1024;
+const MAX_ANSWERS: usize = 256;
+
+/// What each lever alone would have to be.
+#[derive(Clone, Copy)]
+pub struct Needs {
+    pub capacity: Option<Rate>,
+    pub buffer: Result<u32, NoUse>,
+    pub lead_time: Result<Span, NoUse>,
+    pub quota: Option<Quota>,
+}
+
+/// Answers by the burn rate and the mint rate, rounded.
+struct Answers<T>(BTreeMap<[i32; 2], T>);
+
+impl<T: Copy> Answers<T> {
+    fn get(&mut self, rates: [Rate; 2], step: f64, solve: impl FnOnce(Rate, Rate) -> T) -> T {
+        if self.0.len() >= MAX_ANSWERS {
+            self.0.clear();
+        }
+        let cells = rates.map(|rate| (rate.in_seconds().ln() / step).round() as i32);
+        let [burn, mint] = cells.map(|cell| Rate::per_second((f64::from(cell) * step).exp()));
+        *self.0.entry(cells).or_insert_with(|| solve(burn, mint))
+    }
+}
 
 pub type Solved = Result<f64, NoFrontier>;
 
@@ -32,7 +66,9 @@ impl Frontiers {
                     operation: operation.clone(),
                     nodes: BTreeMap::new(),
                     address_meets_alpha: None,
-                    average: None,
+                    average: Answers(BTreeMap::new()),
+                    availability: Answers(BTreeMap::new()),
+                    needs: Answers(BTreeMap::new()),
                 });
             }
         }
@@ -45,21 +81,23 @@ pub struct Table {
     operation: Operation,
     nodes: BTreeMap<i32, Solved>,
     address_meets_alpha: Option<bool>,
-    /// β*_avg, which depends on the mint rate only through retirements.
-    average: Option<Solved>,
+    average: Answers<Solved>,
+    availability: Answers<Availability>,
+    needs: Answers<Needs>,
 }
 
 impl Table {
     pub fn address_meets_alpha(&mut self) -> bool {
         let operation = &self.operation;
-        *self.address_meets_alpha.get_or_insert_with(|| {
-            operation.address_availability().interval > operation.alpha.get()
-        })
+        *self.address_meets_alpha.get_or_insert_with(|| operation.address_meets_alpha())
     }
 
     pub fn frontier(&mut self, mint: Rate) -> Solved {
         if !self.address_meets_alpha() {
             return Err(NoFrontier::AddressLayer);
+        }
+        if !self.operation.world.is_simple() {
+            return self.worldly_frontier(mint);
         }
         let operation = &self.operation;
         let solve =
@@ -93,25 +131,75 @@ impl Table {
         }
     }
 
+    fn worldly_frontier(&mut self, mint: Rate) -> Solved {
+        let place = mint.in_seconds().ln() / WORLDLY_STEP;
+        let (operation, minter) = (&self.operation, &self.operation.world.minter);
+        // The burn rate that it can bear has no kink where the quota takes over, as β* has.
+        let [below, above] = [0, 1].map(|offset| {
+            let node = place.floor() as i32 + offset;
+            let mint = Rate::per_second((f64::from(node) * WORLDLY_STEP).exp());
+            let solve =
+                || operation.at(mint).frontier(operation.alpha).map(|frontier| frontier.beta);
+            self.nodes.entry(node).or_insert_with(solve).map(|beta| minter.capacity(mint) * beta)
+        });
+        let (below, above, share) = (below?, above?, place - place.floor());
+        Ok(below * (above / below).powf(share) / minter.capacity(mint))
+    }
+
     pub fn average_frontier(&mut self, mint: Option<Rate>) -> Option<f64> {
         let operation = &self.operation;
         let solve = |mint| {
             operation.at(mint).average_frontier(operation.alpha).map(|frontier| frontier.beta)
         };
-        if operation.retirements > Rate::ZERO {
-            solve(mint?)
-        } else {
-            *self.average.get_or_insert_with(|| solve(Rate::HOURLY))
-        }
-        .ok()
+        let depends_on_mint = operation.retirements > Rate::ZERO || !operation.world.is_steady();
+        let mint = if depends_on_mint { mint? } else { Rate::HOURLY };
+        self.average.get([Rate::ZERO, mint], AVAILABILITY_STEP, |_, mint| solve(mint)).ok()
     }
 
-    /// The mint rate at which `burn` sits on the frontier.
-    pub fn required_mint(&mut self, burn: Rate) -> Option<Rate> {
-        let losses = burn + self.operation.retirements;
+    pub fn availability(&mut self, burn: Rate, mint: Rate) -> Availability {
+        let operation = &self.operation;
+        if operation.world.is_steady() {
+            return operation.availability(burn, mint);
+        }
+        self.availability
+            .get([burn, mint], AVAILABILITY_STEP, |burn, mint| operation.availability(burn, mint))
+    }
+
+    pub fn needs(&mut self, burn: Rate, mint: Rate) -> Needs {
+        let operation = &self.operation;
+        let mut needs = self.needs.get([burn, mint], NEEDS_STEP, |burn, mint| {
+            let levers = Levers { operation, burn, mint };
+            let capacity = (!operation.world.is_simple()).then(|| levers.capacity()).flatten();
+            Needs {
+                capacity,
+                buffer: levers.buffer(),
+                lead_time: levers.lead_time(),
+                quota: levers.quota(),
+            }
+        });
+        // Rounding must not bring either under the losses.
+        let least = operation.least_capacity(burn);
+        if let Some(quota) = &mut needs.quota {
+            quota.size = quota.size.max((least * quota.period).ceil() as u32);
+        }
+        needs.capacity = if operation.world.is_simple() {
+            self.required_capacity(burn)
+        } else {
+            needs.capacity.map(|capacity| capacity.max(least))
+        };
+        needs
+    }
+
+    /// The mint rate at which `burn` sits on the frontier, whatever today's is.
+    pub fn required_capacity(&mut self, burn: Rate) -> Option<Rate> {
+        let (losses, least) =
+            (burn + self.operation.retirements, self.operation.least_capacity(burn));
+        if burn == Rate::ZERO || !self.operation.world.is_simple() {
+            return self.operation.required_capacity(burn).ok();
+        }
         let surplus =
             |times: f64| self.frontier(losses * times).unwrap_or(0.0) * times - burn / losses;
-        root::crossing(1.3, 1e-6..=1e9, surplus).map(|times| losses * times)
+        root::crossing(1.3, 1e-6..=1e9, surplus).map(|times| (losses * times).max(least))
     }
 }
 
@@ -119,7 +207,6 @@ impl Table {
 mod tests {
     use super::*;
     use crate::model::{Alpha, Burns, BurstSizes};
-    use crate::types::time::Span;
 
     #[test]
     fn the_table_agrees_with_the_solver() {
@@ -127,12 +214,9 @@ mod tests {
             [(1, 1, 0.0), (8, 1, 0.0), (8, 4, 0.0), (8, 1, 5.0), (168, 3, 0.0)]
         {
             let operation = Operation {
-                buffer,
-                alpha: Alpha::default(),
-                session: Span::minutes(30),
                 burns: Burns::Constant(BurstSizes::fixed(burst).unwrap()),
                 retirements: Rate::per_day(retirements),
-                addresses: None,
+                ..Operation::plain(buffer, Alpha::default(), Span::minutes(30))
             };
             let mut frontiers = Frontiers::default();
             for mint in (0..60).map(|step| Rate::per_day(0.1 * 1.23_f64.powi(step))) {
@@ -147,8 +231,8 @@ mod tests {
                 );
             }
             let burn = Rate::per_day(if buffer == 1 { 1.0 } else { 200.0 });
-            let tabled = frontiers.of(&operation).required_mint(burn).unwrap();
-            assert!((tabled / operation.required_mint(burn).unwrap() - 1.0).abs() < 5e-3);
+            let tabled = frontiers.of(&operation).required_capacity(burn).unwrap();
+            assert!((tabled / operation.required_capacity(burn).unwrap() - 1.0).abs() < 5e-3);
         }
     }
 }

@@ -21,14 +21,12 @@ pub struct LossRate {
 }
 
 impl LossRate {
-    /// Bursts make a count less telling than Poisson, by their `dispersion`.
+    /// Takes `count` losses, which are less telling than Poisson by their `dispersion`.
     pub fn observe(&mut self, count: f64, dispersion: f64, jumps: Jumps) {
         let exposure = std::mem::take(&mut self.pending);
         self.occasions = self.occasions.saturating_add(u32::from(exposure > 0.0));
         let filter = self.filter.get_or_insert_with(RateFilter::vague);
-        // The chance of a jump goes by units lost, so it is not scaled down with the evidence.
-        let jumps = jumps.scaled(dispersion.min(tuning::MOST_JUMP_DISPERSION));
-        filter.observe(Evidence { count, exposure }.scaled(dispersion.recip()), jumps);
+        filter.observe_batched(Evidence { count, exposure }, dispersion, jumps);
         self.rate = self.posterior(0.0, dispersion).map(|posterior| posterior.rate(0.5));
     }
 
@@ -40,13 +38,42 @@ impl LossRate {
     }
 }
 
-/// Retirements that leave the pool short.
+/// How many events come together.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Batches {
+    size: Running<{ tuning::BATCH_MEMORY_BATCHES }>,
+    size_squared: Running<{ tuning::BATCH_MEMORY_BATCHES }>,
+}
+
+impl Batches {
+    pub fn add(&mut self, size: u32) {
+        self.size.add(size.into());
+        self.size_squared.add(f64::from(size).powi(2));
+    }
+
+    /// The variance of their count over Poisson's.
+    pub fn dispersion(&self) -> f64 {
+        (self.size_squared.mean / self.size.mean).max(1.0)
+    }
+}
+
+/// Retirements that leave the pool short. Those of one sitting are a batch, however they are timed.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Retirements {
     rate: LossRate,
-    /// The units retired at one time, and their square: operators retire in batches too.
-    together: Running<{ tuning::BATCH_MEMORY_BATCHES }>,
-    together_squared: Running<{ tuning::BATCH_MEMORY_BATCHES }>,
+    batches: Batches,
+
+    sitting: Option<Sitting>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Sitting {
+    units: u32,
+    /// The seconds for which more units may join it.
+    open_for: f64,
+    /// The estimates from before it, so that it can be observed again when it has grown.
+    rate: LossRate,
+    batches: Batches,
 }
 
 impl Retirements {
@@ -56,23 +83,32 @@ impl Retirements {
         }
     }
 
-    pub fn seconds_since_last(&self) -> f64 {
-        self.rate.pending
-    }
-
     pub fn observe(&mut self, count: u32) {
-        let count = f64::from(count);
-        self.together.add(count);
-        self.together_squared.add(count * count);
-        self.rate.observe(count, self.dispersion(), tuning::RETIRE_JUMPS);
+        let pending = self.rate.pending;
+        let sitting = match self.sitting.take().filter(|sitting| pending <= sitting.open_for) {
+            Some(mut sitting) => {
+                sitting.rate.pending += pending;
+                Sitting {
+                    units: sitting.units + count,
+                    open_for: sitting.open_for - pending,
+                    ..sitting
+                }
+            }
+            None => Sitting {
+                units: count,
+                open_for: (pending * tuning::SITTING_SHARE).min(tuning::LONGEST_SITTING.as_secs()),
+                rate: self.rate.clone(),
+                batches: self.batches.clone(),
+            },
+        };
+        (self.rate, self.batches) = (sitting.rate.clone(), sitting.batches.clone());
+        self.batches.add(sitting.units);
+        self.rate.observe(sitting.units.into(), self.batches.dispersion(), tuning::RETIRE_JUMPS);
+        self.sitting = Some(sitting);
     }
 
     /// The rate after `more` time without a retirement.
     pub fn posterior(&self, more: Span, stock: &Stock) -> Option<Posterior> {
-        self.rate.posterior(more.as_secs() * f64::from(stock.live > 0), self.dispersion())
-    }
-
-    fn dispersion(&self) -> f64 {
-        (self.together_squared.mean / self.together.mean).max(1.0)
+        self.rate.posterior(more.as_secs() * f64::from(stock.live > 0), self.batches.dispersion())
     }
 }

@@ -2,18 +2,25 @@
 //!
 //! β is not burns ÷ mints: a full pool mints only to replace, so that ratio is 1 whatever the
 //! censor does. Each count is divided by its own exposure instead: burns by the time with a live
-//! unit, and mints by the time that the pool was short.
+//! unit, and mints by the time that the minter spent on them. Both kinds of time are weighed by a
+//! calendar.
 
 mod addresses;
+mod arrivals;
 mod buffer;
 mod bursts;
 mod censor;
 mod figures;
 mod filter;
 mod fit;
+mod forecast;
 mod frontiers;
+mod hours;
+mod log;
 mod losses;
 mod minting;
+mod passing;
+mod past_frontiers;
 mod providers;
 mod stock;
 
@@ -22,20 +29,24 @@ use serde::{Deserialize, Serialize};
 pub use self::addresses::AddressRates;
 use self::censor::Censor;
 pub use self::censor::MassBurn;
-pub use self::figures::Figures;
+pub use self::figures::{Circumstances, Figures};
 pub use self::filter::{Jumps, Posterior};
-pub use self::fit::Observed;
 use self::fit::{Outages, Running};
-pub use self::frontiers::{Frontiers, Solved};
+pub use self::frontiers::{Frontiers, Needs, Solved};
+pub use self::log::Logs;
+use self::log::Step;
 use self::losses::Retirements;
 use self::minting::Minting;
-pub use self::minting::NoCapacity;
+pub use self::minting::{NoCapacity, Shortfall};
+use self::passing::Passing;
+pub use self::past_frontiers::PastFrontiers;
 use self::providers::Move;
 pub use self::providers::Share;
 pub use self::stock::{Stock, Totals};
-use super::register::{Change, Entry};
-use crate::monitor::settings::{BurnModel, PoolSettings};
+use super::register::{Change, Entry, Fate};
+use super::settings::{BurnModel, PoolSettings};
 use crate::monitor::tuning::rates as tuning;
+use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
 /// Takes the ledger's entries for one pool in one region, and passes each to the estimates that it
@@ -44,123 +55,131 @@ use crate::types::time::{Span, Time};
 pub struct Estimator {
     pub stock: Stock,
     pub censor: Censor,
+    pub passing: Passing,
     retirements: Retirements,
     pub minting: Minting,
     pub outages: Outages,
-    last_loss: Option<Time>,
-    seconds_between_losses: Running<{ tuning::LOSS_INTERVAL_MEMORY_LOSSES }>,
-}
-
-/// The rates at one time.
-pub struct Rates {
-    pub burn: Option<Posterior>,
-    /// Retirements that use up mint capacity.
-    pub retire: Option<Posterior>,
-    /// Always there, because a minter that has never minted is evidence too.
-    pub mint: Posterior,
-    pub no_capacity: Option<NoCapacity>,
-    /// How long the pool has been short since the last mint.
-    pub waited: Span,
+    has_lost: bool,
+    last_mint: Option<Time>,
+    /// The units of a mint, and the seconds since the one before.
+    minted: Running<{ tuning::SEEN_MEMORY_MINTS }>,
+    between_mints: Running<{ tuning::SEEN_MEMORY_MINTS }>,
 }
 
 impl Estimator {
     pub fn new(settings: &PoolSettings) -> Self {
         Self {
             stock: Stock::new(settings),
-            censor: Censor::default(),
+            censor: Censor::new(settings),
+            passing: Passing::default(),
             retirements: Retirements::default(),
-            minting: Minting::new(settings.mint_capacity),
+            minting: Minting::new(settings),
             outages: Outages::default(),
-            last_loss: None,
-            seconds_between_losses: Running::default(),
+            has_lost: false,
+            last_mint: None,
+            minted: Running::default(),
+            between_mints: Running::default(),
         }
     }
 
-    /// The rates at `now`. Time after `known_until` is no exposure to burns, since nobody looked.
-    fn rates(&self, now: Time, known_until: Time) -> Rates {
-        let stock = &self.stock;
-        let time = stock.time.unwrap_or(now);
-        let short = (now - time) * stock.exposure_to_mints();
-        let (mint, no_capacity) = self.minting.posterior(short);
-        Rates {
-            burn: self.censor.posterior(known_until.min(now) - time, stock),
-            retire: self.retirements.posterior(now - time, stock),
-            mint,
-            no_capacity,
-            waited: self.minting.waited(short),
-        }
+    /// The rate at which units have lately been minted, whether or not they were owed.
+    fn seen_mint_rate(&self, now: Time) -> Option<Rate> {
+        let count = f64::from(self.minted.count);
+        let seconds = self.between_mints.mean * count + (now - self.last_mint?).as_secs();
+        (self.minted.count >= tuning::LEAST_MINTS)
+            .then(|| Rate::per_second(self.minted.mean * count / seconds))
     }
 
     /// Takes the entries of one instant, in their order.
-    pub fn apply(&mut self, entries: &[Entry]) {
+    pub fn apply(&mut self, entries: &[Entry], logs: &mut Logs, settings: &PoolSettings) {
         let Some(time) = entries.first().map(|entry| entry.time) else { return };
         self.advance(time);
         for alike in entries.chunk_by(|a, b| a.phase() == b.phase() && a.counts_with_others()) {
             match alike[0].change {
-                Change::Burn { .. } => self.burn(time, alike),
-                Change::Retire { .. } => self.retire(time, alike),
-                Change::Mint => self.mint(time, alike),
-                Change::Adopt => _ = self.stock.shift(alike, Move::Added),
-                Change::Recover => {
-                    self.stock.totals.recoveries += 1;
-                    self.stock.shift(alike, Move::Added);
+                Change::Burn { fate: Fate::Lasts, .. } => self.burn(time, alike, logs, settings),
+                Change::Burn { fate: Fate::Lifts | Fate::Undecided { .. }, .. } => {
+                    self.stock.returning += alike.len() as u32;
+                    self.stock.shift(alike, Move::Burned);
                 }
+                Change::Retire { .. } => self.retire(alike),
+                Change::Mint => self.mint(time, alike, logs, settings),
+                Change::Adopt => _ = self.stock.shift(alike, Move::Added),
+                Change::Recover { lifted_after } => self.recover(alike, lifted_after),
                 Change::Buffer(size) => self.stock.declare_buffer(size),
-                Change::Unwatched(span) => self.censor.take_back_exposure(span, &self.stock),
+                Change::Unwatched(span) => self.censor.take_back_exposure(time, span, &self.stock),
             }
+            if self.stock.surplus_is_gone() {
+                self.minting.take(time, 0, 0, &mut logs.mints);
+            }
+            self.minting.take(time, 0, self.stock.owed(), &mut logs.mints);
         }
+        logs.burns.push(Step { time, count: 0.0, level: self.stock.exposure_to_burns() as f32 });
         self.outages.level(time, self.stock.live);
     }
 
     fn advance(&mut self, time: Time) {
-        let span = time - self.stock.time.unwrap_or(time);
-        self.censor.expose(span, &self.stock);
-        self.retirements.expose(span, &self.stock);
-        self.minting.expose(span * self.stock.exposure_to_mints());
+        let from = self.stock.time.unwrap_or(time);
+        self.censor.expose(from, time, &self.stock);
+        self.retirements.expose(time - from, &self.stock);
+        self.passing.stay(self.stock.returning, time - from);
         self.stock.advance(time);
     }
 
-    fn mint(&mut self, time: Time, entries: &[Entry]) {
-        let stock = &mut self.stock;
-        let (started, buffer, deficit) = (stock.has_started(), stock.buffer(), stock.deficit());
-        let empty_providers = stock.providers.count() - stock.providers.stocked();
-        let refilled = stock.shift(entries, Move::Minted);
-        let (count, room, buffer) = match stock.model {
-            BurnModel::Providers => (refilled, empty_providers, None),
-            BurnModel::Constant | BurnModel::PerUnit => {
-                (deficit.min(entries.len() as u32), deficit, Some(buffer))
-            }
-        };
-        // Until the first loss, minting is the pool's first filling and says little of its pace.
-        let first_filling =
-            self.last_loss.is_none() && self.minting.waited(Span::ZERO) <= tuning::FIRST_FILLING;
-        if count > 0 && started && !first_filling {
-            let between_losses = Span::from_secs(self.seconds_between_losses.mean);
-            self.minting.mint(time, count, room.max(count), buffer, between_losses);
+    fn mint(&mut self, time: Time, entries: &[Entry], logs: &mut Logs, settings: &PoolSettings) {
+        let refilled = self.stock.shift(entries, Move::Minted);
+        self.stock.note_overstock();
+        self.censor.arrivals.mint(time, entries.len() as u32);
+        let count =
+            if self.stock.model == BurnModel::Providers { refilled } else { entries.len() as u32 };
+
+        let since_last = self.last_mint.replace(time).map(|last| time - last);
+        let waited = self.minting.work.waiting_since().map_or(Span::ZERO, |since| time - since);
+        // A script that fills a new pool shows nothing of the minter's pace.
+        if !self.has_lost && waited <= tuning::FIRST_FILLING {
+            self.minting.take(time, 0, 0, &mut logs.mints);
         }
+        if let Some(since_last) = since_last.filter(|_| self.has_lost) {
+            self.minted.add(count.into());
+            self.between_mints.add(since_last.as_secs());
+        }
+        self.minting.take(time, count, self.stock.owed(), &mut logs.mints);
+        self.minting.relearn(&logs.mints, &self.stock, settings);
     }
 
-    fn retire(&mut self, time: Time, entries: &[Entry]) {
+    fn retire(&mut self, entries: &[Entry]) {
         let buffer = self.stock.buffer();
         self.stock.shift(entries, Move::Removed);
         // Only a retirement that leaves the pool short has to be minted again.
-        let count = buffer.saturating_sub(self.stock.live).min(entries.len() as u32);
+        let count =
+            buffer.saturating_sub(self.stock.live + self.stock.returning).min(entries.len() as u32);
         if count > 0 {
-            self.note_loss(time, self.retirements.seconds_since_last());
+            self.has_lost = true;
             self.retirements.observe(count);
         }
     }
 
-    fn burn(&mut self, time: Time, entries: &[Entry]) {
-        self.note_loss(time, self.censor.seconds_since_last());
+    fn burn(&mut self, time: Time, entries: &[Entry], logs: &mut Logs, settings: &PoolSettings) {
+        self.has_lost = true;
+        entries.iter().for_each(|_| self.passing.lasted());
         let before = self.stock.level();
         let takedowns = self.stock.shift(entries, Move::Burned);
-        self.censor.observe(time, entries, before, takedowns, self.stock.model);
+        let count = self.censor.observe(time, entries, before, takedowns, self.stock.model);
+        if count > 0.0 {
+            logs.burns.push(Step {
+                time,
+                count: count as f32,
+                level: self.stock.exposure_to_burns() as f32,
+            });
+            self.censor.relearn(&logs.burns, settings);
+        }
     }
 
-    /// The first loss has no earlier one, so its `exposure` stands in for the time between them.
-    fn note_loss(&mut self, time: Time, exposure: f64) {
-        let since = self.last_loss.replace(time).map_or(exposure, |last| (time - last).as_secs());
-        self.seconds_between_losses.add(since);
+    fn recover(&mut self, entries: &[Entry], lifted_after: Option<Span>) {
+        self.stock.totals.recoveries += 1;
+        self.stock.shift(entries, Move::Added);
+        if let Some(after) = lifted_after {
+            self.stock.returning = self.stock.returning.saturating_sub(1);
+            self.passing.lifted(after);
+        }
     }
 }

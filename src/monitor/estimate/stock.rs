@@ -18,6 +18,12 @@ pub struct Stock {
     ages: Span,
     declared_buffer: Option<u32>,
     inferred_buffer: InferredBuffer,
+    /// Units whose blocks have lifted since, or are expected to.
+    pub returning: u32,
+    /// The level above the buffer that the minter is seen to keep, or else 0.
+    overstock: u32,
+    /// Since the last mint, the time above the buffer less the time at or under it.
+    mostly_above: Span,
     pub providers: Providers,
     pub totals: Totals,
 }
@@ -48,6 +54,9 @@ impl Stock {
             ages: Span::ZERO,
             declared_buffer: settings.buffer,
             inferred_buffer: InferredBuffer::default(),
+            returning: 0,
+            overstock: 0,
+            mostly_above: Span::ZERO,
             providers: Providers::default(),
             totals: Totals::default(),
         }
@@ -66,6 +75,40 @@ impl Stock {
         self.buffer().saturating_sub(self.live)
     }
 
+    /// How many units it will still be short when the passing blocks have lifted.
+    pub fn lasting_deficit(&self) -> u32 {
+        self.deficit().saturating_sub(self.returning)
+    }
+
+    /// The level that the minter keeps: the buffer, or more.
+    pub fn target(&self) -> u32 {
+        self.buffer().max(self.overstock)
+    }
+
+    /// What the minter has to make: units, or under the providers model, providers to refill.
+    pub fn owed(&self) -> u32 {
+        match self.model {
+            _ if !self.has_started() => 0,
+            BurnModel::Constant | BurnModel::PerUnit => {
+                self.target().saturating_sub(self.live + self.returning)
+            }
+            BurnModel::Providers => self.providers.count() - self.providers.stocked(),
+        }
+    }
+
+    /// Call it after mints. One unit over the buffer may only be a replacement that came early.
+    pub(super) fn note_overstock(&mut self) {
+        let over = (self.live + self.returning).saturating_sub(self.buffer());
+        let is_kept = over > 1 || over == 1 && self.mostly_above > Span::ZERO;
+        self.overstock = if is_kept { self.overstock.max(self.live) } else { 0 };
+        self.mostly_above = Span::ZERO;
+    }
+
+    /// True if the pool has just used up a surplus that the minter did not keep up after all.
+    pub(super) fn surplus_is_gone(&mut self) -> bool {
+        self.lasting_deficit() > 0 && std::mem::take(&mut self.overstock) > 0
+    }
+
     /// Before its first unit a pool is being set up: it is not empty, and waits for no mint.
     pub fn has_started(&self) -> bool {
         self.providers.count() > 0
@@ -76,40 +119,28 @@ impl Stock {
         Level { live: self.live, buffer: self.buffer(), mean_age }
     }
 
-    /// The share of passing time that counts as exposure to burns.
+    /// The share of the time that counts as exposure to burns.
     pub fn exposure_to_burns(&self) -> f64 {
         match self.model {
             BurnModel::Constant => f64::from(self.live > 0),
             BurnModel::PerUnit => f64::from(self.live) / f64::from(self.buffer().max(1)),
-            BurnModel::Providers => self.share_of_providers(self.providers.stocked()),
-        }
-    }
-
-    /// The share of passing time that counts as exposure to mints.
-    pub fn exposure_to_mints(&self) -> f64 {
-        match self.model {
-            BurnModel::Constant | BurnModel::PerUnit => {
-                f64::from(self.deficit() > 0 && self.has_started())
-            }
             BurnModel::Providers => {
-                self.share_of_providers(self.providers.count() - self.providers.stocked())
+                f64::from(self.providers.stocked()) / f64::from(self.providers.count().max(1))
             }
         }
-    }
-
-    fn share_of_providers(&self, some: u32) -> f64 {
-        f64::from(some) / f64::from(self.providers.count().max(1))
     }
 
     pub(super) fn declare_buffer(&mut self, size: u32) {
         self.declared_buffer = Some(size);
+        self.overstock = 0;
     }
 
     pub(super) fn advance(&mut self, time: Time) {
         let span = time - self.time.replace(time).unwrap_or(time);
         self.ages += Span::millis((span / Span::TICK * f64::from(self.live)) as i64);
+        self.mostly_above += if self.live > self.buffer() { span } else { Span::ZERO - span };
         if self.buffer_is_inferred() {
-            self.inferred_buffer.stay(self.live, span);
+            self.inferred_buffer.stay(self.live + self.returning, span);
         }
     }
 

@@ -224,9 +224,10 @@ impl Monitor {
             if time >= retired || !state.ledger.unretire(&unit, retired) {
                 return;
             }
-            state.sites.count(record.site.as_ref(), true, dating.now);
+            state.sites.count(record.site.as_ref(), true, retired, dating.now);
         }
-        self.enter(place, time, dating.now, Change::Burn { within });
+        let fate = self.pools[place.pool].regions[place.region].ledger.expected_fate(time);
+        self.enter(place, time, dating.now, Change::Burn { unit: unit.clone(), within, fate });
         self.set_burned(place, Some(cause), context);
         context.findings.push(Finding::Burn {
             time,
@@ -254,7 +255,10 @@ impl Monitor {
         let time = self
             .date(place, dating.began.max(record.regions[place.region].since + Span::TICK))
             .min(dating.now);
-        self.enter(place, time, dating.now, Change::Recover);
+        let burned = record.regions[place.region].since;
+        let lifted_after =
+            self.pools[place.pool].regions[place.region].ledger.lift(&unit, burned, time);
+        self.enter(place, time, dating.now, Change::Recover { lifted_after });
         self.set_burned(place, None, context);
         context.findings.push(Finding::Recovery {
             time,
@@ -309,7 +313,8 @@ impl Monitor {
         state.degraded -= u32::from(std::mem::take(&mut regional.degraded));
         state.sites.count(
             record.site.as_ref(),
-            matches!(change, Change::Adopt | Change::Mint | Change::Recover),
+            matches!(change, Change::Adopt | Change::Mint | Change::Recover { .. }),
+            time,
             now,
         );
         state.ledger.enter(Entry {

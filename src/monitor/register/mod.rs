@@ -6,6 +6,6 @@ mod sites;
 mod units;
 
 pub use self::facts::Dating;
-pub use self::ledger::{Change, Entry, Ledger};
+pub use self::ledger::{Change, Entry, Fate, Ledger};
 pub use self::sites::Sites;
 pub use self::units::{Record, Units};

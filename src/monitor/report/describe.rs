@@ -1,15 +1,17 @@
 //! Filling in a [`Status`] from the monitor's state.
 
+use super::record::Record;
 use super::status::{AddressStatus, AvailabilityStatus, Fit, ProviderStatus};
-use super::{Estimate, Level, Status, notes, verdict};
+use super::{Estimate, Level, Status, habits, notes, verdict};
+use crate::model::levers::NoUse;
 use crate::monitor::detect::{faulty, serving};
-use crate::monitor::estimate::{Figures, NoCapacity, Observed, Posterior, Share};
+use crate::monitor::estimate::{Figures, NoCapacity, Posterior, Share};
 use crate::monitor::ids::{PoolId, RegionId};
 use crate::monitor::settings::{AddressSettings, Settings};
 use crate::monitor::{Context, Monitor};
 use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
 const SECONDS_PER_DAY: f64 = 86_400.0;
 /// The most uncovered sites that a status names.
@@ -54,11 +56,24 @@ impl Monitor {
         let beta_star = frontier.and_then(Result::ok);
         let table = context.frontiers.of(operation);
         let per_day = |posterior: &Posterior| Estimate::of(posterior, SECONDS_PER_DAY);
-        let predicted = figures
-            .burn()
-            .zip(figures.mint())
-            .map(|(burn, mint)| operation.availability(burn, mint));
-        let observed = estimator.outages.observed(now, settings.session);
+        let burn = figures.losses(0.5).map(|_| figures.burn().unwrap_or(Rate::ZERO));
+        let predicted = match figures.burn().zip(figures.mint()) {
+            Some((burn, mint)) => Some(table.availability(burn, mint)),
+            None => habits::passing_alone(&figures)
+                .filter(|_| burn.is_none())
+                .map(|alone| alone.availability(Rate::ZERO, Rate::HOURLY)),
+        };
+        let needs = burn.zip(figures.mint()).map(|(burn, mint)| table.needs(burn, mint));
+        let beta_reason = match rates.burn {
+            Some(_) => capacity_reason(&figures),
+            None => Some("too few burns have been seen to give a rate".to_owned()),
+        };
+        let reason = |no_use: Option<NoUse>| match needs {
+            Some(_) => no_use.map(|no_use| no_use.to_string()),
+            None => beta_reason.clone(),
+        };
+        let censor_status = habits::censor(&figures);
+        let record = Record::new(state, settings, now);
         let inside = || {
             serving(&self.vantages, id, region, settings, now)
                 .filter(|(_, vantage)| !vantage.control)
@@ -80,19 +95,17 @@ impl Monitor {
             alpha: settings.alpha.get(),
             session_seconds: settings.session.as_secs(),
             beta: beta.as_ref().map(|beta| Estimate::of(beta, 1.0)),
-            beta_reason: capacity_reason(&figures).filter(|_| rates.burn.is_some()).or_else(|| {
-                rates
-                    .burn
-                    .is_none()
-                    .then(|| "too few burns have been seen to give a rate".to_owned())
-            }),
+            beta_reason: beta_reason.clone(),
             lambda_disc_per_day: rates.burn.as_ref().map(per_day),
-            lambda_intro_per_day: rates.no_capacity.is_none().then(|| per_day(&rates.mint)),
+            lambda_intro_per_day: rates.no_capacity.is_none().then(|| per_day(&rates.capacity)),
             lambda_retire_per_day: rates.retire.as_ref().map(per_day),
             burst_size: (stock.totals.burns > 0).then(|| censor.bursts.sizes().mean()),
             burst_sizes: censor.bursts.sizes().shares().to_vec(),
             beta_star,
             beta_star_reason: match frontier {
+                Some(Err(_)) if censor_status.passing_misses_alpha => {
+                    Some(NoUse::PassingBlocks.to_string())
+                }
                 Some(solved) => solved.err().map(|none| none.to_string()),
                 None => capacity_reason(&figures)
                     .map(|reason| format!("it depends on the mint rate, and {reason}")),
@@ -102,20 +115,24 @@ impl Monitor {
                 .as_ref()
                 .zip(beta_star)
                 .map(|(beta, frontier)| beta.chance_above(frontier)),
-            required_mint_per_day: figures
-                .losses(0.5)
-                .and_then(|_| match figures.burn() {
-                    Some(burn) => table.required_mint(burn),
-                    None => operation.required_mint(Rate::ZERO).ok(),
-                })
+            required_mint_per_day: needs
+                .map_or_else(|| table.required_capacity(burn?), |needs| needs.capacity)
                 .map(Rate::in_days),
-            p_empty: figures.chance_dry(1e-4),
+            required_buffer: needs.and_then(|needs| needs.buffer.ok()),
+            required_buffer_reason: reason(needs.and_then(|needs| needs.buffer.err())),
+            required_lead_time_seconds: needs
+                .and_then(|needs| needs.lead_time.ok())
+                .map(Span::as_secs),
+            required_lead_time_reason: reason(needs.and_then(|needs| needs.lead_time.err())),
+            minter: habits::minter(&figures, needs),
+            censor: censor_status,
+            p_empty: figures.chance_dry(),
             horizon_seconds: settings.horizon.as_secs(),
             availability: AvailabilityStatus {
                 predicted_avg: predicted.map(|predicted| predicted.average),
                 predicted_interval: predicted.map(|predicted| predicted.interval),
-                observed_avg: observed.map(|Observed { average, .. }| average),
-                observed_interval: observed.map(|Observed { interval, .. }| interval),
+                observed_avg: record.as_ref().map(Record::time_served),
+                observed_interval: record.as_ref().map(Record::sessions_kept),
             },
             address: address_status(&address, &figures),
             live_without_largest_provider: providers
@@ -127,6 +144,7 @@ impl Monitor {
             sites: state.sites.total(),
             sites_uncovered: state.sites.dark().len() as u32,
             uncovered_sites: state.sites.dark().take(SITES_NAMED).cloned().collect(),
+            worst_sites: record.as_ref().map(Record::worst_sites).unwrap_or_default(),
             last_mass_burn: censor.mass_burn.clone(),
             last_probe: state.coverage.last_probe(),
             blind: stock.live > 0 && state.coverage.is_blind(now, settings),
@@ -140,9 +158,9 @@ impl Monitor {
             alerts: state.alerts.firing().map(|(name, _)| name).collect(),
             alert_details: Vec::new(),
         };
-        notes::check_fit(&mut status, &figures, observed);
+        notes::check_fit(&mut status, &figures, record.as_ref());
         notes::note_ignored(&mut status, pool.stray.as_ref(), self.unknown_units());
-        verdict::conclude(&mut status, state.alerts.firing());
+        verdict::conclude(&mut status, state, &figures, record.as_ref());
         Some(status)
     }
 }

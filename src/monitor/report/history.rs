@@ -1,5 +1,6 @@
 //! β against β* over time, for charts.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -27,6 +28,12 @@ pub struct Point {
 pub struct History(Arc<Vec<Point>>);
 
 impl History {
+    /// The points within `spell`, and the one before it.
+    pub(super) fn during(&self, spell: Range<Time>) -> impl Iterator<Item = &Point> {
+        let from = self.0.partition_point(|point| point.time < spell.start).saturating_sub(1);
+        self.0[from..].iter().take_while(move |point| point.time <= spell.end)
+    }
+
     pub fn push(&mut self, point: Point) {
         let points = Arc::make_mut(&mut self.0);
         if points.len() >= MAX_POINTS {

@@ -2,12 +2,14 @@
 
 mod describe;
 mod explain;
+mod habits;
 mod history;
 mod notes;
 mod question;
+mod record;
 mod status;
 mod verdict;
 
 pub use self::explain::{Target, UnitReport, UnitState, VantageReport};
 pub use self::history::{History, Point};
-pub use self::status::{Estimate, Level, Status};
+pub use self::status::{Estimate, Level, QuotaStatus, Status};

@@ -1,22 +1,28 @@
 //! What a status assumes, what it has ignored, and where the model does not describe the pool.
 
 use super::Status;
+use super::record::Record;
 use super::status::Fit;
-use crate::monitor::estimate::{Figures, Observed};
-use crate::monitor::tuning::fit as tuning;
+use crate::monitor::estimate::Figures;
+use crate::monitor::tuning::{fit as tuning, passing};
 use crate::types::name::Region;
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 use crate::types::words::{counted, figure, percent};
 
 /// Fills in the checks of fit, and the notes.
-pub fn check_fit(status: &mut Status, figures: &Figures<'_>, observed: Option<Observed>) {
+pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Record<'_>>) {
     let censor = &figures.estimator.censor;
     let dispersion = censor.dispersion.index();
     let lifetime = figures.lifetime_tied_to_mint();
-    let schedule = figures.estimator.minting.schedule();
+    let dead_on_arrival = censor.arrivals.dead(figures.now);
     let mut notes = Vec::new();
 
-    if let Some(lifetime) = lifetime {
+    if let Some(units) = dead_on_arrival {
+        notes.push(format!(
+            "The model does not describe this pool: its last {units} new units were blocked from \
+             the start, so minting under that parent domain will not help."
+        ));
+    } else if let Some(lifetime) = lifetime {
         notes.push(format!(
             "The model does not describe this pool: units burn about {lifetime} after they are \
              minted, so minting faster will not help."
@@ -31,16 +37,16 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, observed: Option<Ob
             figure(index)
         ));
     }
-    if let Some((observed, predicted)) = observed.zip(status.availability.predicted_interval)
-        && observed.outages >= tuning::LEAST_OUTAGES
-        && observed.sessions >= tuning::LEAST_SESSIONS
-        && 1.0 - observed.interval
+    if let Some((record, predicted)) = record.zip(status.availability.predicted_interval)
+        && record.outages() >= tuning::LEAST_OUTAGES
+        && record.is_long_enough()
+        && 1.0 - record.sessions_kept()
             > (tuning::MISFIT_TIMES * (1.0 - predicted)).max(1.0 - status.alpha)
     {
         notes.push(format!(
             "The model does not describe this pool's recent past: {} of sessions stayed \
              reachable, where today's rates predict {}.",
-            percent(observed.interval),
+            percent(record.sessions_kept()),
             percent(predicted)
         ));
     }
@@ -48,18 +54,22 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, observed: Option<Ob
         ok: notes.is_empty(),
         dispersion,
         burns_after_mint_seconds: lifetime.map(|lifetime| lifetime.as_secs()),
-        mint_period_seconds: schedule.map(|schedule| schedule.period.as_secs()),
+        mint_period_seconds: figures
+            .operation
+            .world
+            .minter
+            .calendar
+            .run_interval()
+            .map(Span::as_secs),
+        dead_on_arrival,
     };
 
     let assumptions = [
-        schedule.map(|schedule| {
-            format!(
-                "Minting runs every {}, taken as up to {} a run. β* assumes steady minting, so \
-                 keep a buffer well above one period's burns.",
-                schedule.period, schedule.batch
-            )
-        }),
-        status.blind.then(|| {
+        status.censor.passing_share.zip(status.censor.passing_length_seconds).filter(|&(share, _)| share >= passing::POSSIBLE_SHARE).map(|(share, length)| {
+format!("{} of blocks lift by themselves, after about {}. Those need no mint, and are not \
+                 part of the burn rate.", percent(share), Span::from_secs(length))
+}),
+status.blind.then(|| {
             "Trusted probes are missing, so the burn rate stands as it was when they stopped."
                 .to_owned()
         }),

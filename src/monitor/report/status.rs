@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::model::calendar::Rhythm;
 use crate::monitor::estimate::{MassBurn, Posterior, Totals};
 use crate::monitor::settings::BurnModel;
 use crate::monitor::{AlertName, Severity};
@@ -61,8 +62,9 @@ pub struct Status {
     pub beta: Option<Estimate>,
     /// Why β is `null`.
     pub beta_reason: Option<String>,
+    /// Burns that last.
     pub lambda_disc_per_day: Option<Estimate>,
-    /// Mint capacity.
+    /// Mint capacity, within any quota.
     pub lambda_intro_per_day: Option<Estimate>,
     /// Retirements that use up mint capacity.
     pub lambda_retire_per_day: Option<Estimate>,
@@ -76,6 +78,22 @@ pub struct Status {
     pub beta_star_avg: Option<f64>,
     pub p_above_frontier: Option<f64>,
     pub required_mint_per_day: Option<f64>,
+    /// The buffer that would just meet α, with all else as it is.
+    #[serde(default)]
+    pub required_buffer: Option<u32>,
+    /// Why that is `null`.
+    #[serde(default)]
+    pub required_buffer_reason: Option<String>,
+    /// The lead time that would just meet α, with all else as it is.
+    #[serde(default)]
+    pub required_lead_time_seconds: Option<f64>,
+    /// Why that is `null`.
+    #[serde(default)]
+    pub required_lead_time_reason: Option<String>,
+    #[serde(default)]
+    pub minter: MinterStatus,
+    #[serde(default)]
+    pub censor: CensorStatus,
     /// The chance that the pool empties within the horizon.
     pub p_empty: Option<f64>,
     pub horizon_seconds: f64,
@@ -87,6 +105,9 @@ pub struct Status {
     pub sites_uncovered: u32,
     /// The first hundred of them.
     pub uncovered_sites: Vec<Site>,
+    /// The sites whose readers have fared worst, worst first.
+    #[serde(default)]
+    pub worst_sites: Vec<SiteRecord>,
     pub last_mass_burn: Option<MassBurn>,
     pub last_probe: Option<Time>,
     /// Whether burns could be happening unseen.
@@ -111,7 +132,57 @@ pub struct AlertDetail {
     pub action: String,
 }
 
-/// Predicted from today's rates, and observed in the ledger over up to 30 days.
+/// What is declared or has been learned of the minter.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct MinterStatus {
+    /// The working time that a replacement takes, or the mean wait for a run.
+    pub lead_time_seconds: Option<f64>,
+    /// The units that it works on at once, or can mint in one run.
+    pub concurrency: Option<u32>,
+    pub calendar: Rhythm,
+    /// Its hours in UTC, where a phrase can give them.
+    pub hours: Option<String>,
+    pub quota: Option<QuotaStatus>,
+    /// Since when a replacement has been owed, if it is overdue by the minter's record.
+    pub overdue_since: Option<Time>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct QuotaStatus {
+    pub size: u32,
+    pub period_seconds: f64,
+    pub left: u32,
+    /// When it is expected to run out, if that is before more of it returns.
+    pub runs_out_at: Option<Time>,
+    pub returns_at: Option<Time>,
+    /// The size that would just meet α.
+    pub required: Option<u32>,
+}
+
+/// What is declared or has been learned of the censor.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+pub struct CensorStatus {
+    pub calendar: Rhythm,
+    /// Its hours in UTC, where a phrase can give them.
+    pub hours: Option<String>,
+    /// The share of blocks that lift by themselves.
+    pub passing_share: Option<f64>,
+    /// How long those last, on average.
+    pub passing_length_seconds: Option<f64>,
+    /// Blocked units that are expected back.
+    pub returning: u32,
+    /// Whether such blocks alone make the pool miss α.
+    pub passing_misses_alpha: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct SiteRecord {
+    pub site: Site,
+    /// The share of its recent sessions that stayed reachable.
+    pub observed_interval: f64,
+}
+
+/// Predicted from today's rates, and observed over up to 30 days. With sites, it is their mean.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct AvailabilityStatus {
     pub predicted_avg: Option<f64>,
@@ -149,4 +220,7 @@ pub struct Fit {
     pub burns_after_mint_seconds: Option<f64>,
     /// The period of a minter that runs on a schedule.
     pub mint_period_seconds: Option<f64>,
+    /// How many new units in a row were blocked from the start, under one parent domain.
+    #[serde(default)]
+    pub dead_on_arrival: Option<u32>,
 }

@@ -1,6 +1,7 @@
 use super::*;
 use crate::lab::scenario::Probing;
 use crate::lab::testing::at;
+use crate::model::operation::Forecast;
 use crate::monitor::{AlertName, Status};
 
 fn beta(status: &Status) -> f64 {
@@ -197,7 +198,9 @@ fn the_forecast_follows_the_stock_and_availability_is_predicted_as_observed() {
     let truth =
         run.replay.monitor.question(run.last(), &run.replay.context.settings).unwrap().operation;
     for live in [0, 2, 5, 8] {
-        let exact = truth.empties(Rate::HOURLY * 0.9, Rate::HOURLY, live, Span::hours(24), 0.0);
+        let forecast =
+            Forecast { now: Time::EPOCH, horizon: Span::hours(24), stock: live, allowance: None };
+        let exact = truth.empties(Rate::HOURLY * 0.9, Rate::HOURLY, forecast, 0.0);
         assert!(
             (chance(live..live + 1) - exact).abs() < 0.08,
             "{live}: {} against {exact}",

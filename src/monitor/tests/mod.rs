@@ -3,15 +3,21 @@
 mod alerts;
 mod detection;
 mod estimates;
+mod habits;
 mod ledger;
 mod order;
+mod passing;
 mod revision;
+mod sites;
+mod stalls;
 
 use serde_json::{Value, json};
 
 use crate::event::Event;
 use crate::lab::scenario::{Minter, Scenario};
 use crate::lab::testing::{Replayed, events};
+use crate::model::world::{self, World};
+use crate::monitor::{AlertName, Level, Status};
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -30,6 +36,9 @@ fn scenario(seed: u64, beta: f64) -> Scenario {
         burst: 1,
         per_unit: false,
         minter: Minter::Poisson,
+        world: Default::default(),
+        late: Span::ZERO,
+        passing: None,
         expiry: None,
         changes: Vec::new(),
         probing: None,
@@ -38,6 +47,58 @@ fn scenario(seed: u64, beta: f64) -> Scenario {
 
 fn run(scenario: &Scenario) -> Replayed {
     Replayed::new(CANONICAL, scenario.run().1, None)
+}
+
+/// The alerts that a healthy pool should not raise, however it is minted.
+const RATE_ALERTS: [AlertName; 7] = [
+    AlertName::BetaNearFrontier,
+    AlertName::BetaAboveFrontier,
+    AlertName::MintingBehindBurn,
+    AlertName::NoSustainableBeta,
+    AlertName::PoolRunningDry,
+    AlertName::QuotaRunningOut,
+    AlertName::MassBurn,
+];
+
+/// Each loss is replaced on its own in about `lead_time`, at the `hours` of a calendar.
+fn deployment(
+    burns_per_day: f64,
+    buffer: u32,
+    lead_time: &str,
+    hours: &str,
+    days: i64,
+) -> Scenario {
+    let minter = world::Minter {
+        concurrency: buffer,
+        limited: false,
+        calendar: hours.parse().unwrap(),
+        quota: None,
+    };
+    Scenario {
+        duration: Span::days(days),
+        buffer,
+        mint: minter.mint_rate(lead_time.parse().unwrap()),
+        burn: Rate::per_day(burns_per_day),
+        minter: Minter::Regular { jitter: 0.25 },
+        world: World { minter, ..World::default() },
+        ..scenario(1, 0.0)
+    }
+}
+
+/// With nothing declared.
+fn learned(scenario: &Scenario) -> Replayed {
+    Replayed::new("", scenario.run().1, None)
+}
+
+fn rate_alerts_after(run: &Replayed, days: i64) -> Vec<(AlertName, Time)> {
+    let firings = RATE_ALERTS
+        .into_iter()
+        .flat_map(|name| run.firings(name).into_iter().map(move |time| (name, time)));
+    firings.filter(|&(_, time)| time > Time::EPOCH + Span::days(days)).collect()
+}
+
+fn predicted(status: &Status) -> f64 {
+    status.availability.predicted_interval.unwrap()
 }
 
 /// Events written by hand, with times in minutes.

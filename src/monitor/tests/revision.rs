@@ -9,7 +9,7 @@ use crate::lab::scenario::Probing;
 use crate::monitor::REVISION;
 
 /// Each revision's fingerprint. Add a line for a new revision, and never edit an old one.
-const FINGERPRINTS: &[(u32, &str)] = &[(2, "55fe24824b15d53d")];
+const FINGERPRINTS: &[(u32, &str)] = &[(2, "55fe24824b15d53d"), (3, "2d62de1ea42484e8")];
 
 /// Deployments that between them use every part of the monitor.
 fn deployments() -> Vec<(&'static str, Scenario)> {
@@ -23,6 +23,14 @@ fn deployments() -> Vec<(&'static str, Scenario)> {
         (CANONICAL, Scenario { minter: Minter::Batch(Span::days(1)), ..short(0.2) }),
         ("pools: [{name: news, model: per_unit}]", Scenario { per_unit: true, ..short(1.3) }),
         ("pools: [{name: news, model: providers}]", short(0.8)),
+        ("", deployment(5.0, 8, "1h", "Mon-Fri 09:00-17:00", 25)),
+        (
+            "pools: [{name: news, minter: {quota: 20/week}}]",
+            Scenario {
+                passing: "3/week:2:2h".parse().ok(),
+                ..deployment(2.0, 8, "1h", "always", 20)
+            },
+        ),
     ]
 }
 

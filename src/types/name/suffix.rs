@@ -42,13 +42,22 @@ impl Unit {
         name.parse().ok()
     }
 
+    /// The domain one label up, unless that is a top-level one or this is an address.
+    pub fn parent(&self) -> Option<Self> {
+        let (_, parent) = self.0.split_once('.')?;
+        (parent.contains('.') && !self.is_address()).then(|| Self(parent.into()))
+    }
+
+    fn is_address(&self) -> bool {
+        self.0.starts_with('[') || self.0.parse::<std::net::Ipv4Addr>().is_ok()
+    }
+
     /// The registrable domain, by the Public Suffix List. A platform's tenants stay apart, also
     /// where the list does not name the platform.
     pub fn registrable(&self) -> Self {
-        let is_address = self.0.starts_with('[') || self.0.parse::<std::net::Ipv4Addr>().is_ok();
         let domain = psl::domain_str(&self.0).map(|domain| Self(domain.into()));
         match domain {
-            Some(domain) if !is_address && domain.platform() == self.platform() => domain,
+            Some(domain) if !self.is_address() && domain.platform() == self.platform() => domain,
             _ => self.clone(),
         }
     }
