@@ -6,9 +6,11 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod baselines;
+mod deployments;
 mod detection;
 mod real;
 mod runs;
+mod truth;
 
 use std::collections::HashSet;
 
@@ -19,12 +21,13 @@ use self::runs::{CANONICAL, Run, hour, hour_of, median, percent, seeds};
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("accuracy", accuracy),
         ("probes", probes),
         ("bursts", bursts),
         ("detection", detection::report),
         ("minters", minters),
+        ("deployments", deployments::report),
         ("real", real::report),
     ];
     for (name, report) in sections {

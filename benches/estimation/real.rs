@@ -1,13 +1,17 @@
 //! Real histories, from the folder in `BURNWATCH_DATA`.
 
+use std::fs::File;
+use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::time::Instant;
 
+use flate2::read::GzDecoder;
 use serde_json::Value;
 
-use crate::runs::{Run, hour, hour_of, median};
+use crate::runs::{Run, burnwatch, hour, hour_of, median};
 
 const MIRRORS: &str = "mirror-list-history.jsonl.gz";
+const EARLIER_MIRRORS: &str = "mirror-list-2022-2023.jsonl.gz";
 /// When the first site went dark in each shortfall, and when the twentieth did.
 const SHORTFALLS: [(&str, &str); 3] = [
     ("2025-12-13T09:53:00Z", "2025-12-13T11:59:00Z"),
@@ -15,15 +19,44 @@ const SHORTFALLS: [(&str, &str); 3] = [
     ("2026-06-13T11:46:00Z", "2026-06-15T09:57:00Z"),
 ];
 
+/// How often a history alerts, and how fast it replays. A replay runs on one thread, so the time
+/// that it takes is at least its CPU time.
+fn summarise(data: &Path, file: &str) {
+    let run = Run::replayed(data, file);
+    let alerts: Vec<&Value> = run.lines("alert").collect();
+    let lengths = alerts.iter().enumerate().filter(|(_, alert)| alert["state"] == "firing").map(
+        |(index, firing)| {
+            let resolution =
+                alerts[index + 1..].iter().find(|later| later["name"] == firing["name"]);
+            resolution.map_or(f64::INFINITY, |resolution| hour(resolution) - hour(firing))
+        },
+    );
+    let lengths: Vec<f64> = lengths.collect();
+    let events =
+        BufReader::new(GzDecoder::new(File::open(data.join(file)).unwrap())).lines().count();
+    let seconds = median((0..9).map(|_| {
+        let started = Instant::now();
+        burnwatch(data, &format!("replay --json {file}"));
+        started.elapsed().as_secs_f64()
+    }));
+    println!(
+        "{file}: {} firings, {} of them over within 15 minutes; {:.0} events a second.",
+        lengths.len(),
+        lengths.iter().filter(|&&hours| hours <= 0.25).count(),
+        events as f64 / seconds
+    );
+}
+
 pub fn report() {
     let Some(data) = std::env::var_os("BURNWATCH_DATA") else {
         return println!("Not measured: BURNWATCH_DATA is not set.");
     };
     let data = Path::new(&data);
 
-    let started = Instant::now();
+    for file in [MIRRORS, EARLIER_MIRRORS] {
+        summarise(data, file);
+    }
     let run = Run::replayed(data, MIRRORS);
-    println!("Mirror list: replayed in {:.1} s.", started.elapsed().as_secs_f64());
     let firings: Vec<f64> = run.firings(&["MintingBehindBurn"]).collect();
     let days = Run::replayed(data, &format!("{MIRRORS} --every 1d"));
     println!(

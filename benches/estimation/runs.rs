@@ -17,17 +17,18 @@ pub struct Run {
     output: Vec<Value>,
 }
 
+/// A `~` stands for a space within an argument.
 pub fn burnwatch(folder: &Path, arguments: &str) -> String {
     let output = Command::new(env!("CARGO_BIN_EXE_burnwatch"))
         .current_dir(folder)
-        .args(arguments.split_whitespace())
+        .args(arguments.split_whitespace().map(|word| word.replace('~', " ")))
         .output()
         .unwrap();
     assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn json_lines(text: &str) -> Vec<Value> {
+pub fn json_lines(text: &str) -> Vec<Value> {
     text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
