@@ -516,6 +516,8 @@ pub mod waits {
     pub const SHORTEST_OVERDUE: Span = Span::minutes(30);
     /// A run is missed this long after its window.
     pub const LATE_RUN_INTERVALS: f64 = 0.05;
+    /// While few units are missing, a loss this shortly before a run may wait for the next.
+    pub const RUN_NOTICE_INTERVALS: f64 = 0.5;
     /// A minter has stalled only if it has also minted nothing else for this share of an overdue
     /// wait.
     pub const QUIET_SHARE: f64 = 0.5;

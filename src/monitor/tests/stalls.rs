@@ -64,3 +64,15 @@ fn a_stall_that_is_over_does_not_become_the_minters_speed() {
     assert_eq!(run.last().alerts, []);
     assert!(predicted(run.last()) > 0.99);
 }
+
+#[test]
+fn a_loss_that_just_misses_a_daily_run_is_no_stall() {
+    const DAY: f64 = 1440.0;
+    let script = (0..30).fold(Script::pool(8), |script, unit| {
+        let day = f64::from(unit * 2 + 1) * DAY;
+        // The run is at 09:20. The last loss comes three hours before one, which passes it over.
+        let burned = if unit == 29 { 380.0 } else { f64::from(700 + unit * 97 % 700) };
+        script.and(day + burned, "burn", unit).and(day + DAY + 560.0, "mint", unit + 8)
+    });
+    assert_eq!(rate_alerts_after(&script.run(), 30), []);
+}

@@ -292,8 +292,10 @@ impl Work {
     pub fn stalled_at(&self, patience: f64) -> Option<Time> {
         let oldest = self.waiting_since()?;
         let quiet = self.last_mint.map_or(oldest, |last| last.max(oldest));
-        if self.minter.calendar.is_in_runs() {
-            return self.due(quiet, patience);
+        if let Some(interval) = self.minter.calendar.run_interval() {
+            // A run may pass over a loss that it heard of too late, so patience gives it the next.
+            let notice = interval * waits::RUN_NOTICE_INTERVALS * (patience - 1.0);
+            return self.due(quiet.max(oldest + notice), patience);
         }
         self.due(oldest, patience).max(self.due(quiet, patience * waits::QUIET_SHARE))
     }
