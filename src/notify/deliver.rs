@@ -24,6 +24,8 @@ const STAY_AWAY: Duration = Duration::from_secs(3600);
 const PAGERDUTY_THROTTLE: Duration = Duration::from_secs(120);
 /// A message that is refused as malformed this often is dropped, so that it blocks no others.
 const MAX_REFUSALS: u32 = 8;
+const MALFORMED: [StatusCode; 3] =
+    [StatusCode::BAD_REQUEST, StatusCode::PAYLOAD_TOO_LARGE, StatusCode::UNPROCESSABLE_ENTITY];
 const IDLE_CHECK: Duration = Duration::from_secs(5);
 
 impl Receiver {
@@ -67,14 +69,22 @@ pub struct Courier {
     clock: Clock,
     /// Made on first use: loading the system's certificates takes time and memory.
     client: Option<Client>,
-    failures: u32,
+    attempts: Attempts,
     /// A row that is done with, even if a failing disk keeps it in the outbox.
     delivered: Option<i64>,
 }
 
 impl Courier {
     pub fn new(receiver: Receiver, peer: Peer, outbox: Outbox, clock: Clock) -> Self {
-        Self { receiver, peer, outbox, clock, client: None, failures: 0, delivered: None }
+        Self {
+            receiver,
+            peer,
+            outbox,
+            clock,
+            client: None,
+            attempts: Attempts::default(),
+            delivered: None,
+        }
     }
 
     /// Delivers until `stop`. `news` signals that messages have been added.
@@ -101,7 +111,7 @@ impl Courier {
             if let Some(pause) = self.attempt(&body).await {
                 return Some(pause);
             }
-            (self.delivered, self.failures) = (Some(row), 0);
+            (self.delivered, self.attempts) = (Some(row), Attempts::default());
         }
         self.outbox.remove(row).await.ok()?;
         self.peer.count(|waiting| waiting.saturating_sub(1));
@@ -130,8 +140,7 @@ impl Courier {
             }
             return None;
         };
-        self.failures += 1;
-        let pause = retry(self.receiver.kind, &failure, self.failures);
+        let pause = self.attempts.fail(self.receiver.kind, &failure);
         match pause {
             Some(_) if is_news => {
                 tracing::warn!(%receiver, error = %failure, "cannot notify; will keep trying")
@@ -157,34 +166,41 @@ impl Courier {
     }
 }
 
-/// The pause before another attempt, or `None` to give the message up.
-fn retry(kind: ReceiverKind, failure: &RequestError, failures: u32) -> Option<Duration> {
-    let backoff = (FIRST_RETRY * 2_u32.pow(failures.clamp(1, 16) - 1)).min(LONGEST_RETRY);
-    let malformed = matches!(
-        failure.status,
-        Some(
-            StatusCode::BAD_REQUEST
-                | StatusCode::PAYLOAD_TOO_LARGE
-                | StatusCode::UNPROCESSABLE_ENTITY
-        )
-    );
-    if let Some(asked) = failure.retry_after {
-        return Some(asked.max(FIRST_RETRY));
-    }
-    let is = |status| failure.status == Some(status);
-    match kind {
-        ReceiverKind::Pagerduty if is(StatusCode::BAD_REQUEST) => None,
-        ReceiverKind::Pagerduty if is(StatusCode::TOO_MANY_REQUESTS) => Some(PAGERDUTY_THROTTLE),
-        ReceiverKind::Discord if is(StatusCode::NOT_FOUND) => Some(STAY_AWAY),
-        // Telegram also says 400 to a wrong chat, which a reload can mend.
-        ReceiverKind::Telegram => Some(backoff),
-        ReceiverKind::Webhook
-        | ReceiverKind::Alertmanager
-        | ReceiverKind::Slack
-        | ReceiverKind::Discord
-        | ReceiverKind::Matrix
-        | ReceiverKind::Ntfy
-        | ReceiverKind::Pagerduty => (!malformed || failures < MAX_REFUSALS).then_some(backoff),
+/// The failed attempts at one message.
+#[derive(Default)]
+struct Attempts {
+    failures: u32,
+    /// Those at which the receiver called it malformed.
+    refusals: u32,
+}
+
+impl Attempts {
+    /// Counts a failure. Gives the pause before another attempt, or `None` to give the message up.
+    fn fail(&mut self, kind: ReceiverKind, failure: &RequestError) -> Option<Duration> {
+        let is = |status| failure.status == Some(status);
+        let is_refusal = MALFORMED.into_iter().any(is);
+        let backoff = (FIRST_RETRY * 2_u32.pow(self.failures.min(15))).min(LONGEST_RETRY);
+        self.failures = self.failures.saturating_add(1);
+        if let Some(asked) = failure.retry_after {
+            return Some(asked.max(FIRST_RETRY));
+        }
+        self.refusals = self.refusals.saturating_add(is_refusal.into());
+        match kind {
+            ReceiverKind::Pagerduty if is(StatusCode::BAD_REQUEST) => None,
+            ReceiverKind::Pagerduty if is(StatusCode::TOO_MANY_REQUESTS) => {
+                Some(PAGERDUTY_THROTTLE)
+            }
+            ReceiverKind::Discord if is(StatusCode::NOT_FOUND) => Some(STAY_AWAY),
+            // Telegram also says 400 to a wrong chat, which a reload can mend.
+            ReceiverKind::Telegram => Some(backoff),
+            ReceiverKind::Webhook
+            | ReceiverKind::Alertmanager
+            | ReceiverKind::Slack
+            | ReceiverKind::Discord
+            | ReceiverKind::Matrix
+            | ReceiverKind::Ntfy
+            | ReceiverKind::Pagerduty => (self.refusals < MAX_REFUSALS).then_some(backoff),
+        }
     }
 }
 
@@ -192,27 +208,37 @@ fn retry(kind: ReceiverKind, failure: &RequestError, failures: u32) -> Option<Du
 mod tests {
     use super::*;
 
-    fn after(kind: ReceiverKind, status: u16, failures: u32) -> Option<u64> {
-        let mut failure = RequestError::new("");
-        failure.status = StatusCode::from_u16(status).ok();
-        retry(kind, &failure, failures).map(|pause| pause.as_secs())
+    /// The pause in seconds after the last of `replies`, which are statuses and their counts.
+    fn after(kind: ReceiverKind, replies: &[(u16, usize)]) -> Option<u64> {
+        let (mut attempts, mut pause) = (Attempts::default(), None);
+        for &(status, count) in replies {
+            let mut failure = RequestError::new("");
+            failure.status = StatusCode::from_u16(status).ok();
+            (0..count).for_each(|_| pause = attempts.fail(kind, &failure));
+        }
+        pause.map(|pause| pause.as_secs())
     }
 
     #[test]
     fn only_a_malformed_message_is_ever_given_up() {
         for status in [0, 401, 404, 429, 500] {
-            assert_eq!(after(ReceiverKind::Webhook, status, 1000), Some(60), "{status}");
+            assert_eq!(after(ReceiverKind::Webhook, &[(status, 1000)]), Some(60), "{status}");
         }
-        assert_eq!(
-            [3, MAX_REFUSALS].map(|failures| after(ReceiverKind::Webhook, 400, failures)),
-            [Some(2), None]
-        );
-        assert_eq!(after(ReceiverKind::Pagerduty, 400, 1), None);
-        assert_eq!(after(ReceiverKind::Discord, 404, 1), Some(3600));
+        assert_eq!(after(ReceiverKind::Webhook, &[(400, 3)]), Some(2));
+        assert_eq!(after(ReceiverKind::Webhook, &[(400, 8)]), None);
+        assert_eq!(after(ReceiverKind::Pagerduty, &[(400, 1)]), None);
+        assert_eq!(after(ReceiverKind::Discord, &[(404, 1)]), Some(3600));
 
         let mut wrong_key = RequestError::new("");
         (wrong_key.status, wrong_key.body) =
             (Some(StatusCode::BAD_REQUEST), b"Invalid routing key".into());
-        assert!(retry(ReceiverKind::Pagerduty, &services::explain(wrong_key), 1).is_some());
+        let wrong_key = services::explain(wrong_key);
+        assert!(Attempts::default().fail(ReceiverKind::Pagerduty, &wrong_key).is_some());
+    }
+
+    #[test]
+    fn an_outage_does_not_count_towards_giving_up() {
+        assert!(after(ReceiverKind::Webhook, &[(503, 20), (400, 7), (503, 20)]).is_some());
+        assert_eq!(after(ReceiverKind::Webhook, &[(400, 7), (503, 20), (400, 1)]), None);
     }
 }
