@@ -8,8 +8,11 @@ use super::{AddressState, Body, Burn, Cause, Event, Fact, Listing, Probe, Proble
 use crate::types::limits;
 use crate::types::name::{PoolName, Region, VantageName};
 use crate::types::time::Time;
+use crate::types::words::is_slip;
 
 const MAX_ID_BYTES: usize = 512;
+/// A longer name is no slip for any of ours.
+const LONGEST_SLIP_BYTES: usize = 12;
 const TYPES: &str = "mint, adopt, probe, burn, recover, retire, buffer, address";
 
 macro_rules! fields {
@@ -48,19 +51,28 @@ impl Field {
         Self::exact(name).map_or_else(|| Self::loosely_named(name), |field| Ok(Some(field)))
     }
 
+    /// The field that `name` is, in any case.
+    pub fn spelt(name: &str) -> Option<Self> {
+        NAMES
+            .iter()
+            .find(|known| known.eq_ignore_ascii_case(name))
+            .and_then(|known| Self::exact(known))
+    }
+
     #[cold]
     fn loosely_named(name: &str) -> Result<Option<Self>, Problem> {
-        let lower = name.trim().to_lowercase();
-        if let Some(field) = Self::exact(&lower) {
+        let name = name.trim();
+        if let Some(field) = Self::spelt(name) {
             return Ok(Some(field));
         }
-        let near = |known: &&str| {
-            known.len() > 3 && lower.len() < 12 && strsim::damerau_levenshtein(known, &lower) == 1
-        };
+        if !(2..LONGEST_SLIP_BYTES).contains(&name.len()) {
+            return Ok(None);
+        }
+        let lower = name.to_lowercase();
         let meant = match lower.as_str() {
             "timestamp" | "ts" | "date" | "datetime" => Some("time"),
             "country" => Some("region"),
-            _ => NAMES.iter().copied().find(near),
+            _ => NAMES.iter().copied().find(|known| known.len() > 3 && is_slip(&lower, known)),
         };
         meant.map_or(Ok(None), |meant| {
             Err(Problem::new(&lower, format!("is unknown: did you mean `{meant}`?")))

@@ -1,6 +1,6 @@
 //! Events from CSV, as spreadsheets save it.
 
-use csv::{ReaderBuilder, StringRecord, Trim};
+use csv::{ReaderBuilder, StringRecord};
 
 use super::fields::{Defaults, Field, Fields, Value};
 use super::{BadEvent, Batch, Problem};
@@ -8,6 +8,21 @@ use super::{BadEvent, Batch, Problem};
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down a title and notes may push the header.
 const MAX_TITLE_LINES: usize = 50;
+/// As many as a spreadsheet can have.
+const MAX_COLUMNS: usize = 16_384;
+/// Other names that tables give to our columns.
+const ALIASES: [(&str, Field); 10] = [
+    ("event", Field::Type),
+    ("timestamp", Field::Time),
+    ("date", Field::Time),
+    ("datetime", Field::Time),
+    ("ts", Field::Time),
+    ("host", Field::Unit),
+    ("domain", Field::Unit),
+    ("url", Field::Unit),
+    ("country", Field::Region),
+    ("success", Field::Ok),
+];
 
 struct Header {
     /// Where it starts, in bytes and in lines.
@@ -27,7 +42,8 @@ fn find_header(text: &str) -> Option<Header> {
         for delimiter in DELIMITERS {
             let known: Vec<_> = line_start
                 .split(char::from(delimiter))
-                .filter_map(|cell| alias(cell).or(Field::named(bare(cell)).ok()?))
+                .take(MAX_COLUMNS)
+                .filter_map(|cell| alias(cell).or_else(|| Field::spelt(bare(cell))))
                 .collect();
             if known.len() > 1 && known.iter().any(|field| matches!(field, Field::Type | Field::Ok))
             {
@@ -43,16 +59,9 @@ fn bare(cell: &str) -> &str {
     cell.trim().trim_matches('"').trim()
 }
 
-/// Other names that tables give to our columns.
 fn alias(cell: &str) -> Option<Field> {
-    Some(match bare(cell).to_lowercase().as_str() {
-        "event" => Field::Type,
-        "timestamp" | "date" | "datetime" | "ts" => Field::Time,
-        "host" | "domain" | "url" => Field::Unit,
-        "country" => Field::Region,
-        "success" => Field::Ok,
-        _ => return None,
-    })
+    let cell = bare(cell);
+    ALIASES.iter().find(|(alias, _)| alias.eq_ignore_ascii_case(cell)).map(|&(_, field)| field)
 }
 
 /// Reads every row of the table in `text`, or none.
@@ -68,7 +77,6 @@ pub fn parse_table(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
         .delimiter(header.delimiter)
         .has_headers(false)
         .flexible(true)
-        .trim(Trim::All)
         .from_reader(body);
 
     let mut batch = Batch::default();
@@ -85,8 +93,10 @@ pub fn parse_table(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
         let blame = |problem| BadEvent { line, problem };
         match &titles {
             None => titles = Some((record.clone(), columns(&record).map_err(blame)?)),
-            Some((titles, _)) if *titles == record => {}
-            Some(_) if record.iter().all(str::is_empty) || record[0].starts_with('#') => {}
+            Some((titles, _)) if titles.iter().map(bare).eq(record.iter().map(bare)) => {}
+            Some(_)
+                if record.iter().all(|cell| bare(cell).is_empty())
+                    || record[0].trim_start().starts_with('#') => {}
             Some((_, columns)) => {
                 let mut fields = row(&record, columns).map_err(blame)?;
                 if fields.translate_table_words() {
@@ -99,6 +109,9 @@ pub fn parse_table(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
 }
 
 fn columns(titles: &StringRecord) -> Result<Vec<Option<Field>>, Problem> {
+    if titles.len() > MAX_COLUMNS {
+        return Err(Problem::general(format!("the header has more than {MAX_COLUMNS} columns")));
+    }
     titles
         .iter()
         .map(|title| {
@@ -108,7 +121,7 @@ fn columns(titles: &StringRecord) -> Result<Vec<Option<Field>>, Problem> {
 }
 
 fn row<'a>(record: &'a StringRecord, columns: &[Option<Field>]) -> Result<Fields<'a>, Problem> {
-    if record.iter().skip(columns.len()).any(|cell| !cell.is_empty()) {
+    if record.iter().skip(columns.len()).any(|cell| !bare(cell).is_empty()) {
         return Err(Problem::general(
             "the row has more cells than the header: quote cells that hold the delimiter",
         ));

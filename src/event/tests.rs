@@ -136,3 +136,16 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_header_may_be_as_wide_as_a_spreadsheet_and_no_wider() {
+    let parse = |spare: usize| {
+        let text = format!("type,unit,time{}\nmint,a.example,1\n", ",note".repeat(spare));
+        Batch::parse(&text, &Defaults::default()).map(|batch| batch.events.len())
+    };
+    assert_eq!(parse(16_381), Ok(1));
+    assert_eq!(
+        parse(1 << 20).unwrap_err().to_string(),
+        "line 1: the header has more than 16384 columns"
+    );
+}

@@ -59,6 +59,15 @@ pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
+/// Whether `word` is `meant` with one letter added, dropped, changed, or swapped with the next.
+pub fn is_slip(word: &str, meant: &str) -> bool {
+    // One slip spares an end, and checking that is far cheaper than the distance.
+    let (ours, theirs) = (word.as_bytes(), meant.as_bytes());
+    (ours.first() == theirs.first() || ours.last() == theirs.last())
+        && word.chars().count().abs_diff(meant.chars().count()) <= 1
+        && strsim::osa_distance(word, meant) == 1
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
