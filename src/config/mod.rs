@@ -4,6 +4,7 @@ mod auth;
 mod check;
 mod database;
 mod receiver;
+mod redact;
 mod secret;
 mod source;
 
@@ -11,6 +12,7 @@ use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 
 pub use self::auth::{Auth, Role, Token};
@@ -135,8 +137,7 @@ impl Config {
     }
 
     pub fn parse(text: &str) -> anyhow::Result<Self> {
-        let config: Option<Self> = serde_yaml::from_str(text)
-            .map_err(|error| anyhow!(without_values(&error.to_string())))?;
+        let config: Option<Self> = from_yaml(text)?;
         let config = config.unwrap_or_default();
         config.check()?;
         Ok(config)
@@ -151,12 +152,8 @@ impl Config {
     }
 }
 
-/// serde quotes a value that is of the wrong type, and a misplaced value may be a secret.
-fn without_values(message: &str) -> String {
-    match (message.split_once("string \""), message.rsplit_once("\", expected")) {
-        (Some((before, _)), Some((_, after))) => format!("{before}text, expected{after}"),
-        _ => message.to_owned(),
-    }
+fn from_yaml<T: DeserializeOwned>(text: &str) -> anyhow::Result<T> {
+    serde_yaml::from_str(text).map_err(|error| anyhow!(redact::redacted(&error)))
 }
 
 /// An address to listen on: `host:port`, or `:port` for every interface.

@@ -8,6 +8,8 @@ use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use url::Url;
 
+use super::redact::is_variable_name;
+
 #[derive(Debug, Clone)]
 pub struct Secret(SecretString);
 
@@ -103,10 +105,15 @@ impl<'de, T> Visitor<'de> for Lookup<T> {
         let (first, second) =
             (map.next_entry::<String, String>()?, map.next_entry::<String, String>()?);
         let text = match (first.as_ref().map(|(kind, place)| (kind.as_str(), place)), second) {
-            (Some(("env", name)), None) => std::env::var(name)
-                .map_err(|_| format!("the environment variable {name} is not set")),
+            (Some(("env", name)), None) => std::env::var(name).map_err(|_| {
+                if is_variable_name(name) {
+                    format!("the environment variable {name} is not set")
+                } else {
+                    "names an environment variable that is not set".to_owned()
+                }
+            }),
             (Some(("file", path)), None) => crate::event::input::read(Path::new(path))
-                .map_err(|error| format!("cannot read {path}: {error}")),
+                .map_err(|error| format!("cannot read its file: {error}")),
             _ => Err("must be text, {env: NAME} or {file: PATH}".to_owned()),
         };
         self.visit_str(&text.map_err(A::Error::custom)?)

@@ -72,9 +72,25 @@ fn secrets_reach_neither_errors_nor_debug_output() {
         "receivers: [{name: a, kind: slack, url: hooks.example/hunter2}]",
         "database: postgres://user:hunter2@db.example:port/x",
         "canaries: [hunter2 .example]",
+        "receivers: [{name: a, kind: slack, url:http://hooks.example/hunter2}]",
+        "receivers: [{name: a, kind: hunter2}]",
+        "auth: {tokens: [{token hunter2, role: admin}]}",
+        "auth: {tokens: [{hunter2: admin}]}",
+        "auth: {tokens: [{token: admin, role: 'a`b\"hunter2'}]}",
+        "auth: {tokens: [{token: admin, role: 'a, expected hunter2'}]}",
+        "auth: {tokens: [{token: {env: hunter2}, role: admin}]}",
+        "auth: {tokens: [{token: {file: hunter2}, role: admin}]}",
+        "auth: {tokens: [{token: {hunter2: []}, role: admin}]}",
+        "auth: {tokens: [{token: !hunter2 x, role: admin}]}",
+        "heartbeat: {'https://deadman.example/hunter2'}",
+        "heartbeat: {url: 'https://deadman.example', every: hunter2}",
+        "sources: [{name: a, kind: inventory, token:hunter2}]",
+        "listen: hunter2",
+        "hunter2",
     ] {
         assert!(!refusal(text).contains("hunter2"), "{text}");
     }
+    assert!(!refusal("auth: {tokens: [48151623]}").contains("48151623"));
     let config = Config::parse(
         "receivers: [{name: a, kind: webhook, url: 'https://x.example/hunter2', token: hunter2}]",
     );
