@@ -19,6 +19,7 @@ mod silence;
 mod simulate;
 mod sweep;
 mod system;
+mod terminal;
 
 use std::io::{self, Write};
 use std::path::PathBuf;

@@ -6,11 +6,13 @@ use std::io::{self, BufWriter, Stdout, Write};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-pub struct Out(BufWriter<Stdout>);
+use super::terminal::Escaping;
+
+pub struct Out(Escaping<BufWriter<Stdout>>);
 
 impl Out {
     pub fn new() -> Self {
-        Self(BufWriter::with_capacity(64 << 10, io::stdout()))
+        Self(Escaping(BufWriter::with_capacity(64 << 10, io::stdout())))
     }
 
     /// One line of JSON.
@@ -37,7 +39,12 @@ impl Write for Out {
 
 /// A line on standard error.
 pub fn note(text: impl Display) {
-    _ = writeln!(io::stderr(), "{text}");
+    _ = writeln!(escaped_stderr(), "{text}");
+}
+
+/// Each line goes out in one piece, when this is dropped.
+pub fn escaped_stderr() -> impl Write {
+    Escaping(BufWriter::new(io::stderr()))
 }
 
 /// A bar on standard error, which shows only on a terminal.

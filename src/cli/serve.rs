@@ -1,6 +1,6 @@
 //! `serve`, `check-config` and `test-alert`.
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -11,7 +11,7 @@ use tracing_subscriber::prelude::*;
 
 use super::ConfigFile;
 use super::database::Database;
-use super::output::{Out, note};
+use super::output::{Out, escaped_stderr, note};
 use crate::config::{Config, InventorySource, Log, LogFormat, LogLevel, Source, parse_listen};
 use crate::daemon::Daemon;
 use crate::engine::Clock;
@@ -87,11 +87,12 @@ pub fn start_logging(log: &Log) {
     let filter = asked.unwrap_or_else(|| Targets::new().with_target("burnwatch", level));
     let logs = tracing_subscriber::registry().with(filter);
     let lines = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
+        .with_writer(escaped_stderr)
+        .with_ansi(false)
         .with_target(false)
         .log_internal_errors(false);
     match log.format {
-        LogFormat::Text => logs.with(lines.with_ansi(std::io::stderr().is_terminal())).init(),
+        LogFormat::Text => logs.with(lines).init(),
         LogFormat::Json => logs.with(lines.json().flatten_event(true)).init(),
     }
 }

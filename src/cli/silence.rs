@@ -8,6 +8,7 @@ use reqwest::Method;
 
 use super::output::Out;
 use super::remote::Remote;
+use super::terminal::one_line;
 use crate::engine::{self, NewSilence};
 use crate::http::Silences;
 use crate::monitor::AlertName;
@@ -89,7 +90,7 @@ fn show(out: &mut Out, silence: &engine::Silence) -> Result<()> {
         silence.pool.as_ref().map(|pool| format!(" of pool {pool}")),
         silence.region.as_ref().map(|region| format!(" in {region}")),
         Some(format!(" until {}", silence.expires.floor(Span::seconds(1)))),
-        silence.comment.as_ref().map(|comment| format!(" ({comment})")),
+        silence.comment.as_ref().map(|comment| format!(" ({})", one_line(comment))),
     ];
     Ok(writeln!(
         out,
