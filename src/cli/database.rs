@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::ConfigFile;
 use super::output::Out;
-use crate::config::{Config, Secret};
+use crate::config::{Config, Secret, Storage, load_part};
 use crate::store::{Access, Store};
 use crate::types::time::Time;
 
@@ -28,7 +28,11 @@ impl Database {
     }
 
     async fn open(&self) -> Result<Store> {
-        Store::open(&self.config()?.database, Access::Tool).await
+        let database = match &self.database {
+            Some(url) => Secret::new(url),
+            None => load_part::<Storage>(self.config.config.as_deref())?.database,
+        };
+        Store::open(&database, Access::Tool).await
     }
 }
 

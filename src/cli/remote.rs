@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use reqwest::{Certificate, Client, Method, RequestBuilder};
+use reqwest::{Certificate, Client, Method, RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
 
 use super::ConfigFile;
-use crate::config::{Config, Role, Secret, SecretUrl};
+use crate::config::{Entrance, Secret, SecretUrl, load_part};
 use crate::http::client::{self, RequestError, Route};
 use crate::types::time::Span;
 
@@ -17,7 +17,7 @@ pub struct Remote {
     /// The daemon's address [default: the config's, or http://127.0.0.1:9718]
     #[arg(long, env = "BURNWATCH_URL", hide_env_values = true)]
     url: Option<String>,
-    /// A bearer token [default: the config's admin token]
+    /// A bearer token [default: the config's admin token, but only for the config's address]
     #[arg(long, env = "BURNWATCH_TOKEN", hide_env_values = true)]
     token: Option<String>,
     /// A certificate to trust, in PEM
@@ -41,28 +41,17 @@ impl Remote {
     pub fn connect(&self) -> Result<Connection> {
         // A broken config must not stand in the way of a command that has no need of it.
         let is_needed = self.url.is_none() || self.token.is_none();
-        let config = if is_needed { self.config.load()? } else { Config::default() };
-        let admin = config
-            .auth
-            .tokens
-            .iter()
-            .find(|token| token.role == Role::Admin)
-            .map(|token| token.token.clone());
+        let entrance: Entrance = load_part(self.config.config.as_deref().filter(|_| is_needed))?;
         let certificate =
             |path: &PathBuf| -> Result<_> { Ok(Certificate::from_pem(&std::fs::read(path)?)?) };
         let trust = self.ca_cert.as_ref().map(certificate).transpose().context("--ca-cert")?;
-        let url = self.url.clone().unwrap_or_else(|| local_url(&config));
+        let url = self.url.clone().unwrap_or_else(|| entrance.url());
         let url = if url.contains("://") { url } else { format!("http://{url}") };
-        Connection::new(&url, self.token.as_deref().map(Secret::new).or(admin), trust)
-    }
-}
-
-fn local_url(config: &Config) -> String {
-    let scheme = if config.tls.is_some() { "https" } else { "http" };
-    if config.listen.ip().is_unspecified() {
-        format!("{scheme}://127.0.0.1:{}", config.listen.port())
-    } else {
-        format!("{scheme}://{}", config.listen)
+        let mut daemon = Connection::new(&url, self.token.as_deref().map(Secret::new), trust)?;
+        if daemon.token.is_none() && entrance.is_at(daemon.base.expose()) {
+            daemon.token = entrance.admin_token()?;
+        }
+        Ok(daemon)
     }
 }
 
@@ -92,6 +81,9 @@ impl Connection {
     pub fn explain(&self, failure: &RequestError) -> anyhow::Error {
         let said: serde_json::Value = serde_json::from_slice(&failure.body).unwrap_or_default();
         match (failure.status, said["error"].as_str()) {
+            (Some(StatusCode::UNAUTHORIZED), _) if self.token.is_none() => {
+                anyhow!("the daemon needs a token: give --token ({failure})")
+            }
             (Some(_), Some(error)) => anyhow!("{error} ({failure})"),
             (Some(_), None) => anyhow!("the daemon answered {failure}"),
             (None, _) => anyhow!(

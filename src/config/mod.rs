@@ -3,6 +3,7 @@
 mod auth;
 mod check;
 mod database;
+mod part;
 mod receiver;
 mod redact;
 mod secret;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Deserializer};
 
 pub use self::auth::{Auth, Role, Token};
 pub use self::database::Location;
+pub use self::part::{Entrance, Storage, load_part};
 pub use self::receiver::{Receiver, ReceiverKind};
 pub use self::secret::{Secret, SecretUrl};
 pub use self::source::{

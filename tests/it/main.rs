@@ -14,6 +14,7 @@ mod postgres;
 mod programs;
 mod receivers;
 mod reference;
+mod secrets;
 mod sources;
 mod storage;
 mod support;

@@ -1,0 +1,99 @@
+//! The parts of a config that tools read. They need none of its other secrets.
+
+use std::net::SocketAddr;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, IgnoredAny};
+use url::{Host, Url};
+
+use super::redact::redacted;
+use super::{Config, Role, Secret};
+
+/// Reads the keys that `T` has from a config file, or gives their defaults.
+pub fn load_part<T: DeserializeOwned + Default>(path: Option<&Path>) -> Result<T> {
+    let Some(path) = path else { return Ok(T::default()) };
+    let load = || super::from_yaml::<Option<T>>(&crate::event::input::read(path)?);
+    Ok(load().with_context(|| path.display().to_string())?.unwrap_or_default())
+}
+
+/// Where the events are stored.
+#[derive(Deserialize)]
+#[serde(default)]
+pub struct Storage {
+    pub database: Secret,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self { database: Config::default().database }
+    }
+}
+
+/// How the daemon is reached.
+#[derive(Deserialize)]
+#[serde(default)]
+pub struct Entrance {
+    #[serde(deserialize_with = "super::listen")]
+    listen: SocketAddr,
+    tls: Option<IgnoredAny>,
+    external_url: Option<String>,
+    auth: Tokens,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Tokens {
+    tokens: Vec<UnreadToken>,
+}
+
+#[derive(Deserialize)]
+struct UnreadToken {
+    token: serde_yaml::Value,
+    role: Role,
+}
+
+impl Default for Entrance {
+    fn default() -> Self {
+        Self {
+            listen: Config::default().listen,
+            tls: None,
+            external_url: None,
+            auth: Tokens::default(),
+        }
+    }
+}
+
+impl Entrance {
+    fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
+    }
+
+    /// The daemon's address from its own host.
+    pub fn url(&self) -> String {
+        if self.listen.ip().is_unspecified() {
+            format!("{}://127.0.0.1:{}", self.scheme(), self.listen.port())
+        } else {
+            format!("{}://{}", self.scheme(), self.listen)
+        }
+    }
+
+    /// Whether `url` leads to this daemon, and so may be sent its token.
+    pub fn is_at(&self, url: &Url) -> bool {
+        let same =
+            |known: &String| Url::parse(known).is_ok_and(|known| known.origin() == url.origin());
+        let is_local = self.listen.ip().is_unspecified() || self.listen.ip().is_loopback();
+        let by_name = is_local
+            && url.host() == Some(Host::Domain("localhost"))
+            && (url.scheme(), url.port_or_known_default())
+                == (self.scheme(), Some(self.listen.port()));
+        by_name || same(&self.url()) || self.external_url.as_ref().is_some_and(same)
+    }
+
+    pub fn admin_token(&self) -> Result<Option<Secret>> {
+        let admin = self.auth.tokens.iter().find(|token| token.role == Role::Admin);
+        let read = admin.map(|admin| Secret::deserialize(&admin.token)).transpose();
+        read.map_err(|error| anyhow::anyhow!("the config's admin token: {}", redacted(&error)))
+    }
+}
