@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use reqwest::header::RETRY_AFTER;
-use reqwest::{Certificate, Client, NoProxy, Proxy, RequestBuilder, StatusCode, redirect};
+use reqwest::{
+    Certificate, Client, ClientBuilder, NoProxy, Proxy, RequestBuilder, StatusCode, redirect,
+};
 
 use crate::config::{Secret, SecretUrl};
 use crate::engine::Clock;
@@ -70,16 +72,11 @@ pub fn build(timeout: Span, route: Route<'_>) -> Result<Client, RequestError> {
             } else {
                 redirect::Policy::none()
             });
-        Ok(
-            match route
-                .proxy
-                .map(|proxy| Proxy::all(proxy.expose().clone()))
-                .or_else(proxy_from_environment)
-            {
-                Some(proxy) => builder.proxy(proxy?),
-                None => builder.no_proxy(),
-            },
-        )
+        let proxies = match route.proxy {
+            Some(proxy) => vec![Proxy::all(proxy.expose().clone())?],
+            None => proxies(|name| std::env::var(name).ok())?,
+        };
+        Ok(proxies.into_iter().fold(builder.no_proxy(), ClientBuilder::proxy))
     };
     // A host with no CA certificates can still use plain HTTP.
     match builder()?.tls_certs_merge(route.trust.clone()).build() {
@@ -88,17 +85,24 @@ pub fn build(timeout: Span, route: Route<'_>) -> Result<Client, RequestError> {
     }
 }
 
-/// The usual variables, except that loopback is never sent through a proxy.
-fn proxy_from_environment() -> Option<reqwest::Result<Proxy>> {
+/// The proxies in the usual variables, each for its own scheme. Loopback never goes through one.
+fn proxies(environment: impl Fn(&str) -> Option<String>) -> reqwest::Result<Vec<Proxy>> {
     let variable = |name: &str| {
-        std::env::var(name)
-            .or_else(|_| std::env::var(name.to_uppercase()))
-            .ok()
+        environment(name)
+            .or_else(|| environment(&name.to_uppercase()))
             .filter(|value| !value.is_empty())
     };
-    let url = ["https_proxy", "all_proxy", "http_proxy"].into_iter().find_map(variable)?;
     let exempt = format!("localhost,127.0.0.0/8,::1,{}", variable("no_proxy").unwrap_or_default());
-    Some(Proxy::all(url).map(|proxy| proxy.no_proxy(NoProxy::from_string(&exempt))))
+    let proxies = [
+        variable("https_proxy").map(Proxy::https),
+        variable("http_proxy").map(Proxy::http),
+        variable("all_proxy").map(Proxy::all),
+    ];
+    proxies
+        .into_iter()
+        .flatten()
+        .map(|proxy| Ok(proxy?.no_proxy(NoProxy::from_string(&exempt))))
+        .collect()
 }
 
 pub fn with_token(request: RequestBuilder, token: Option<&Secret>) -> RequestBuilder {

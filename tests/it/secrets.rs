@@ -32,3 +32,14 @@ async fn the_configs_token_goes_only_to_its_address_and_no_other_secret_is_neede
     assert_eq!(tokens(&own), ["Bearer hunter2"; 2]);
     assert_eq!(tokens(&other), [""]);
 }
+
+#[tokio::test]
+async fn a_plain_request_goes_through_the_http_proxy_and_never_the_https_one() {
+    let (secure, plain, folder) =
+        (Mock::ok().await, Mock::ok().await, tempfile::tempdir().unwrap());
+    let mut status = command(folder.path());
+    status.args(["status", "--url", "http://daemon.example"]);
+    status.env("HTTPS_PROXY", &secure.url).env("HTTP_PROXY", &plain.url);
+    finish(status).await;
+    assert_eq!((secure.requests().len(), plain.requests().len()), (0, 1));
+}
