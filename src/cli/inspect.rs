@@ -52,19 +52,22 @@ impl ShowStatus {
             !filtered || !statuses.pools.is_empty(),
             "no pool and region match: `burnwatch status` alone lists them"
         );
-        if self.json {
-            out.json(&reply)?;
-        } else {
-            report::statuses(out, &statuses.pools)?;
-            report::peers(out, "source", &statuses.sources)?;
-            report::peers(out, "receiver", &statuses.receivers)?;
-        }
-        Ok(ExitCode::from(match statuses.pools.iter().map(|status| status.level).max() {
+        let code = ExitCode::from(match statuses.pools.iter().map(|status| status.level).max() {
             Some(Level::Ok) => 0,
             Some(Level::Warning) => 1,
             Some(Level::Critical) => 2,
             Some(Level::Unknown) | None => UNKNOWN,
-        }))
+        });
+        let mut print = || {
+            if self.json {
+                return Ok(out.json(&reply)?);
+            }
+            report::statuses(out, &statuses.pools)?;
+            report::peers(out, "source", &statuses.sources)?;
+            report::peers(out, "receiver", &statuses.receivers)?;
+            Ok(())
+        };
+        print().map_or_else(|error| super::unless_closed(error, code), |()| Ok(code))
     }
 }
 

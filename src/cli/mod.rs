@@ -113,22 +113,23 @@ pub fn main() -> ExitCode {
         Err(other) => other.exit(),
     };
     let mut out = Out::new();
-    match command.run(&mut out).and_then(|code| Ok(out.flush().map(|()| code)?)) {
+    let outcome = command.run(&mut out).or_else(|error| unless_closed(error, ExitCode::SUCCESS));
+    match outcome.and_then(|code| {
+        out.flush().map_or_else(|error| unless_closed(error.into(), code), |()| Ok(code))
+    }) {
         Ok(code) => code,
-        // A reader such as `head` has seen enough.
-        Err(error)
-            if error
-                .downcast_ref::<io::Error>()
-                .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
-        {
-            ExitCode::SUCCESS
-        }
         Err(error) => {
             let dashes = if error.is::<InvalidParameter>() { "--" } else { "" };
             output::note(format_args!("error: {dashes}{error:#}"));
             failure.into()
         }
     }
+}
+
+/// Gives `code` if the error is only that a reader such as `head` has seen enough.
+fn unless_closed(error: anyhow::Error, code: ExitCode) -> Result<ExitCode> {
+    let kind = error.downcast_ref::<io::Error>().map(io::Error::kind);
+    if kind == Some(io::ErrorKind::BrokenPipe) { Ok(code) } else { Err(error) }
 }
 
 impl Command {

@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::body::Body;
+use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -77,8 +78,9 @@ pub async fn add_silence(
 )]
 pub async fn remove_silence(
     State(api): App,
-    Path(id): Path<u64>,
+    id: Result<Path<u64>, PathRejection>,
 ) -> Result<Json<Silence>, ApiError> {
+    let Path(id) = id.map_err(|_| ApiError::invalid("a silence's id is a whole number"))?;
     let removed = api.engine.silences.remove(id).await.map_err(ApiError::internal)?;
     removed.map(Json).ok_or_else(|| ApiError::not_found(format!("there is no silence {id}")))
 }

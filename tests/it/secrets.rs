@@ -43,3 +43,27 @@ async fn a_plain_request_goes_through_the_http_proxy_and_never_the_https_one() {
     finish(status).await;
     assert_eq!((secure.requests().len(), plain.requests().len()), (0, 1));
 }
+
+#[tokio::test]
+async fn a_silences_comment_stays_text_and_a_bad_id_is_refused_in_json() {
+    let daemon = Daemon::start("").await;
+    let silence = json!({"duration": "1h", "comment": "a\r\u{1b}[2K\n2: b\u{202e}"});
+    daemon.request(Method::POST, "/api/v1/silences").json(&silence).send().await.unwrap();
+    let listed = String::from_utf8(daemon.cli("silence list").stdout).unwrap();
+    assert!(listed.ends_with("(a\\u000d\\u001b[2K\\n2: b\\u202e)\n"), "{listed}");
+
+    let reply = daemon.request(Method::DELETE, "/api/v1/silences/abc").send().await.unwrap();
+    assert_eq!(reply.status(), 400);
+    assert!(reply.json::<serde_json::Value>().await.unwrap()["error"].is_string());
+}
+
+#[tokio::test]
+async fn a_closed_pipe_does_not_hide_a_critical_status() {
+    let daemon = Daemon::start("").await;
+    daemon.post([event("adopt", 1, now() - 9.0), event("burn", 1, now() - 1.0)]).await;
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut status = command(daemon.folder());
+    status.args(["status", "--url", &daemon.url]).stdout(Stdio::from(writer));
+    assert_eq!(status.status().unwrap().code(), Some(2));
+}
