@@ -1,8 +1,9 @@
 # burnwatch runs with no config at all. The values here are the defaults, unless a comment says
 # otherwise. Lines that start with "#-" are settings that are off. Unknown keys are errors.
 #
-# Any secret (the database, a token, a URL) can be written in place, as {env: NAME} or as
-# {file: PATH}. Check a file with `burnwatch check-config FILE`, and reload it with SIGHUP.
+# Any secret (the database, a token, a URL) can be written in place, as {file: PATH} or as
+# {env: NAME}. Check a file with `burnwatch check-config FILE`, and reload it with SIGHUP. A reload
+# reads secret files again, but cannot see a new value of a variable: that takes a restart.
 # Relative paths start from the working folder.
 
 listen: 127.0.0.1:9718
@@ -49,7 +50,7 @@ service_discovery: false # true serves unit names at /api/v1/targets
 #-   - {name: ops, kind: webhook, url: "http://127.0.0.1:9000/hook"}
 #-   - name: chat
 #-     kind: slack
-#-     url: {env: SLACK_WEBHOOK_URL}
+#-     url: {file: /etc/burnwatch/slack-url}
 #-     min_severity: critical
 #-     remind_every: 4h
 #- heartbeat: {url: "https://deadman.example/ping/1234", every: 1m}
@@ -59,10 +60,10 @@ service_discovery: false # true serves unit names at /api/v1/targets
 #- auth:
 #-   tokens:
 #-     - {token: {file: /etc/burnwatch/admin-token}, role: admin}
-#-     - {token: {env: READ_TOKEN}, role: read}
-#-     - {token: {env: SCRAPE_TOKEN}, role: metrics}
-#-     - {token: {env: MINTER_TOKEN}, role: ingest}
-#-     - {token: {env: TEHRAN_TOKEN}, role: probe, vantage: tehran-1, region: IR}
+#-     - {token: {file: /etc/burnwatch/read-token}, role: read}
+#-     - {token: {file: /etc/burnwatch/scrape-token}, role: metrics}
+#-     - {token: {file: /etc/burnwatch/minter-token}, role: ingest}
+#-     - {token: {file: /etc/burnwatch/tehran-token}, role: probe, vantage: tehran-1, region: IR}
 #-   allow_unauthenticated: false
 #-   hosts: [burnwatch.example] # without tokens: the names that the daemon is reached by
 #- tls: {cert: /etc/burnwatch/cert.pem, key: /etc/burnwatch/key.pem}

@@ -93,6 +93,11 @@ impl Daemon {
             }
             config.check_exposure()?;
             self.gate.reload(&config)?;
+            if config.auth.tokens.iter().any(|token| token.token.is_from_environment) {
+                tracing::warn!(
+                    "tokens given as {{env: NAME}} keep their old values until a restart"
+                );
+            }
             self.config.send_replace(Arc::new(config));
 
             Ok(())

@@ -61,12 +61,10 @@ spec:
             - {name: BURNWATCH_CONFIG, value: /etc/burnwatch/config.yaml}
           ports:
             - {name: burnwatch, containerPort: 9718}
-          startupProbe:
-            httpGet: {path: /healthz, port: burnwatch}
-            periodSeconds: 2
-            failureThreshold: 150
+          # It has no startup probe, since the minter would have to wait for that to pass.
           livenessProbe:
             httpGet: {path: /healthz, port: burnwatch}
+            initialDelaySeconds: 30
           readinessProbe:
             httpGet: {path: /readyz, port: burnwatch}
           resources:

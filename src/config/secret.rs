@@ -11,15 +11,19 @@ use url::Url;
 use super::redact::is_variable_name;
 
 #[derive(Debug, Clone)]
-pub struct Secret(SecretString);
+pub struct Secret {
+    text: SecretString,
+    /// Whether it is from the environment, which a running process cannot see change.
+    pub is_from_environment: bool,
+}
 
 impl Secret {
     pub fn new(text: &str) -> Self {
-        Self(text.trim().into())
+        Self { text: text.trim().into(), is_from_environment: false }
     }
 
     pub fn expose(&self) -> &str {
-        self.0.expose_secret()
+        self.text.expose_secret()
     }
 }
 
@@ -65,43 +69,43 @@ impl fmt::Debug for SecretUrl {
     }
 }
 
-/// Finds the text, and makes a `T` of it.
+/// Finds the text, and makes a `T` of it. It also gives whether that is from the environment.
 struct Lookup<T>(fn(&str) -> Result<T, String>);
 
 impl<'de, T> Visitor<'de> for Lookup<T> {
-    type Value = T;
+    type Value = (T, bool);
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("text, {env: NAME} or {file: PATH}")
     }
 
-    fn visit_str<E: Error>(self, text: &str) -> Result<T, E> {
+    fn visit_str<E: Error>(self, text: &str) -> Result<Self::Value, E> {
         if text.trim().is_empty() {
             return Err(E::custom("is empty"));
         }
         if text.starts_with("${") && text.ends_with('}') {
             return Err(E::custom("variables are not expanded: write {env: NAME}"));
         }
-        self.0(text).map_err(E::custom)
+        Ok((self.0(text).map_err(E::custom)?, false))
     }
 
-    fn visit_u64<E: Error>(self, _: u64) -> Result<T, E> {
+    fn visit_u64<E: Error>(self, _: u64) -> Result<Self::Value, E> {
         self.visit_f64(0.0)
     }
 
-    fn visit_u128<E: Error>(self, _: u128) -> Result<T, E> {
+    fn visit_u128<E: Error>(self, _: u128) -> Result<Self::Value, E> {
         self.visit_f64(0.0)
     }
 
-    fn visit_i64<E: Error>(self, _: i64) -> Result<T, E> {
+    fn visit_i64<E: Error>(self, _: i64) -> Result<Self::Value, E> {
         self.visit_f64(0.0)
     }
 
-    fn visit_f64<E: Error>(self, _: f64) -> Result<T, E> {
+    fn visit_f64<E: Error>(self, _: f64) -> Result<Self::Value, E> {
         Err(E::custom("reads as a number: put it in quotes"))
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<T, A::Error> {
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
         let (first, second) =
             (map.next_entry::<String, String>()?, map.next_entry::<String, String>()?);
         let text = match (first.as_ref().map(|(kind, place)| (kind.as_str(), place)), second) {
@@ -116,18 +120,21 @@ impl<'de, T> Visitor<'de> for Lookup<T> {
                 .map_err(|error| format!("cannot read its file: {error}")),
             _ => Err("must be text, {env: NAME} or {file: PATH}".to_owned()),
         };
-        self.visit_str(&text.map_err(A::Error::custom)?)
+        let (value, _) = self.visit_str(&text.map_err(A::Error::custom)?)?;
+        Ok((value, first.is_some_and(|(kind, _)| kind == "env")))
     }
 }
 
 impl<'de> Deserialize<'de> for Secret {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_any(Lookup(|text| Ok(Self::new(text))))
+        let (secret, is_from_environment) =
+            from.deserialize_any(Lookup(|text| Ok(Self::new(text))))?;
+        Ok(Self { is_from_environment, ..secret })
     }
 }
 
 impl<'de> Deserialize<'de> for SecretUrl {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_any(Lookup(Self::parse))
+        Ok(from.deserialize_any(Lookup(Self::parse))?.0)
     }
 }
