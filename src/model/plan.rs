@@ -81,6 +81,15 @@ pub struct Plan {
 
 impl Question {
     pub fn plan(&self) -> Plan {
+        self.partial_plan(&|| false)
+    }
+
+    /// `None` if it `is_late` before the plan is done. That is asked between its steps.
+    pub fn plan_unless(&self, is_late: impl Fn() -> bool) -> Option<Plan> {
+        Some(self.partial_plan(&is_late)).filter(|_| !is_late())
+    }
+
+    fn partial_plan(&self, is_late: &dyn Fn() -> bool) -> Plan {
         let Self { operation, burn, .. } = self;
         let minter = &operation.world.minter;
         let required_mint = match self.mint {
@@ -93,13 +102,14 @@ impl Question {
             .mint
             .or(required_mint.map(|rate| rate * (1.0 + 1e-7)))
             .filter(|rate| *rate > Rate::ZERO);
-        let levers = working.map(|mint| Levers { operation, burn: *burn, mint });
+        let levers =
+            || working.filter(|_| !is_late()).map(|mint| Levers { operation, burn: *burn, mint });
         let availability = self.mint.map(|mint| operation.availability(*burn, mint));
         let beta_star = working
             .and_then(|mint| operation.at(mint).frontier(operation.alpha).ok())
             .map(|found| found.beta);
         let sustainable = availability.map(|given| given.interval >= operation.alpha.get());
-        let required_rotation = levers.and_then(Levers::rotation);
+        let required_rotation = levers().and_then(Levers::rotation);
         let mut plan = Plan {
             burn_per_day: burn.in_days(),
             mint_per_day: capacity.map(Rate::in_days),
@@ -112,13 +122,13 @@ impl Question {
             availability_interval: availability.map(|given| given.interval),
             sustainable,
             required_mint_per_day: required_mint.map(Rate::in_days),
-            required_buffer: levers.and_then(|levers| levers.buffer().ok()),
+            required_buffer: levers().and_then(|levers| levers.buffer().ok()),
             lead_time_seconds: self.mint.map(|mint| minter.lead_time(mint).as_secs()),
-            required_lead_time_seconds: levers
+            required_lead_time_seconds: levers()
                 .and_then(|levers| levers.lead_time().ok())
                 .map(Span::as_secs),
-            required_quota: levers.and_then(Levers::quota).map(|quota| quota.size),
-            required_endpoints: levers.and_then(Levers::endpoints),
+            required_quota: levers().and_then(Levers::quota).map(|quota| quota.size),
+            required_endpoints: levers().and_then(Levers::endpoints),
             address_endpoints_session: endpoints_for_sessions(operation),
             address_endpoints_avg: operation.addresses.and_then(|layer| {
                 endpoints_needed(
@@ -127,7 +137,7 @@ impl Question {
                 )
             }),
             required_rotation_per_day: required_rotation.map(Rate::in_days),
-            required_providers: levers.and_then(Levers::providers),
+            required_providers: levers().and_then(Levers::providers),
             bearable_burn_per_day: beta_star
                 .zip(working)
                 .map(|(beta, mint)| minter.capacity(mint).in_days() * beta),
@@ -139,7 +149,9 @@ impl Question {
                 .per_mint
                 .map(|price| cost_floor(price, burn.in_days(), operation.alpha)),
             advice: Vec::new(),
-            curve: working.map_or_else(Vec::new, |mint| curve(operation, *burn, mint, beta_star)),
+            curve: working.map_or_else(Vec::new, |mint| {
+                curve(operation, *burn, mint, beta_star).take_while(|_| !is_late()).collect()
+            }),
         };
         plan.advice = advice(&plan, operation);
         plan
@@ -170,13 +182,17 @@ fn endpoints_for_sessions(operation: &Operation) -> Option<u32> {
     })
 }
 
-fn curve(operation: &Operation, burn: Rate, mint: Rate, beta_star: Option<f64>) -> Vec<[f64; 2]> {
+fn curve(
+    operation: &Operation,
+    burn: Rate,
+    mint: Rate,
+    beta_star: Option<f64>,
+) -> impl Iterator<Item = [f64; 2]> {
     let capacity = operation.world.minter.capacity(mint);
     let widest = (2.0 * beta_star.unwrap_or(0.0)).max(1.15 * (burn / capacity)).max(1.5);
     (0..=CURVE_POINTS)
-        .map(|point| widest * f64::from(point) / f64::from(CURVE_POINTS))
-        .map(|beta| [beta, operation.availability(capacity * beta, mint).interval])
-        .collect()
+        .map(move |point| widest * f64::from(point) / f64::from(CURVE_POINTS))
+        .map(move |beta| [beta, operation.availability(capacity * beta, mint).interval])
 }
 
 fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
@@ -295,6 +311,14 @@ mod tests {
         let needed = |session| question(200.0, None, session).plan().required_mint_per_day.unwrap();
         assert_eq!(needed(Span::minutes(30)).round(), 308.0);
         assert_eq!(needed(Span::hours(4)).round(), 424.0);
+    }
+
+    #[test]
+    fn a_plan_that_runs_late_is_given_up() {
+        let question = question(200.0, Some(250.0), Span::minutes(30));
+        assert!(
+            question.plan_unless(|| true).is_none() && question.plan_unless(|| false).is_some()
+        );
     }
 
     #[test]
