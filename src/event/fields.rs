@@ -194,18 +194,28 @@ impl<'a> Fields<'a> {
                 return Err(Problem::new("type", format!("is missing: it must be one of {TYPES}")));
             }
         };
+        self.event_with(defaults, |time| self.body(kind, time, defaults))
+    }
+
+    pub fn is_of_type(&self, types: &[&str]) -> bool {
+        self.text(Field::Type)
+            .is_ok_and(|given| given.is_some_and(|given| types.contains(&&*given)))
+    }
+
+    /// An event with this time and id, and the `body` for that time.
+    #[inline]
+    pub fn event_with(
+        &self,
+        defaults: &Defaults,
+        body: impl FnOnce(Time) -> Result<Body, Problem>,
+    ) -> Result<Event, Problem> {
         let given = self.time(Field::Time)?.or(defaults.time);
         let time = given.or(defaults.arrival).ok_or_else(|| missing(Field::Time))?;
         let id = self.text(Field::Id)?;
         if id.as_ref().is_some_and(|id| id.len() > MAX_ID_BYTES) {
             return Err(Problem::new("id", format!("is longer than {MAX_ID_BYTES} bytes")));
         }
-        Ok(Event {
-            id: id.map(Into::into),
-            timed: given.is_some(),
-            time,
-            body: self.body(kind, time, defaults)?,
-        })
+        Ok(Event { id: id.map(Into::into), timed: given.is_some(), time, body: body(time)? })
     }
 
     fn body(&self, kind: Kind, time: Time, defaults: &Defaults) -> Result<Body, Problem> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::fields::{Defaults, Field, Fields, Value};
-use super::{BadEvent, Batch, Event, Problem};
+use super::{BadEvent, Batch, Body, Event, Fact, Problem, kept};
 
 const TYPICAL_BYTES: usize = 110;
 
@@ -53,9 +53,14 @@ impl<'a> Reader<'a> {
         let mut object = Object::default();
         let mut reader = serde_json::Deserializer::from_str(self.rest(offset));
         reader.deserialize_map(&mut object).map_err(|error| self.not_json(&error))?;
-        let event = object.event(self.defaults).map_err(|problem| self.blame(problem))?;
+        let length = reader.into_iter::<IgnoredAny>().byte_offset();
+        let event = (object.event(self.defaults))
+            .or_else(|problem| {
+                object.kept(&self.text[offset..offset + length], self.defaults, problem)
+            })
+            .map_err(|problem| self.blame(problem))?;
         self.batch.push(event, self.line);
-        Ok(reader.into_iter::<IgnoredAny>().byte_offset())
+        Ok(length)
     }
 
     fn array(&mut self, offset: usize) -> Result<usize, BadEvent> {
@@ -107,6 +112,18 @@ struct Object<'a> {
 impl Object<'_> {
     fn event(&self, defaults: &Defaults) -> Result<Event, Problem> {
         self.problem.clone().map_or_else(|| self.fields.event(defaults), Err)
+    }
+
+    /// Reads `text` as one of burnwatch's own events. If it is none, its `problem` stands.
+    #[cold]
+    fn kept(&self, text: &str, defaults: &Defaults, problem: Problem) -> Result<Event, Problem> {
+        if !self.fields.is_of_type(&kept::TYPES) {
+            return Err(problem);
+        }
+        // serde would quote the value, which may be a unit's name.
+        let kept = serde_json::from_str(text)
+            .map_err(|_| Problem::general("only `burnwatch export` writes events of this type"))?;
+        self.fields.event_with(defaults, |_| Ok(Body::Fact(Box::new(Fact::Kept(kept)))))
     }
 }
 

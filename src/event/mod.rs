@@ -4,6 +4,7 @@ mod fields;
 pub mod formats;
 pub mod input;
 mod json;
+pub mod kept;
 mod table;
 mod write;
 
@@ -12,6 +13,7 @@ use smol_str::SmolStr;
 
 pub use self::fields::Defaults;
 pub use self::json::parse_json;
+use self::kept::Kept;
 pub use self::table::parse_table;
 use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
 use crate::types::time::{Span, Time};
@@ -47,13 +49,24 @@ pub struct Probe {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum Fact {
-    Buffer { pool: Option<PoolName>, size: u32 },
+    Buffer {
+        pool: Option<PoolName>,
+        size: u32,
+    },
     Adopt(Listing),
     Burn(Burn),
-    Retire { unit: Unit },
+    Retire {
+        unit: Unit,
+    },
     Recover(Recovery),
     Mint(Listing),
-    Address { pool: Option<PoolName>, endpoint: Endpoint, state: AddressState },
+    Address {
+        pool: Option<PoolName>,
+        endpoint: Endpoint,
+        state: AddressState,
+    },
+    #[serde(untagged)]
+    Kept(Kept),
 }
 
 /// A unit that is in service.
@@ -200,6 +213,10 @@ impl Event {
         }
     }
 
+    pub fn as_kept(&self) -> Option<&Kept> {
+        if let Some(Fact::Kept(kept)) = self.as_fact() { Some(kept) } else { None }
+    }
+
     /// Whether it puts a unit into service.
     pub fn is_listing(&self) -> bool {
         matches!(self.as_fact(), Some(Fact::Mint(_) | Fact::Adopt(_)))
@@ -225,7 +242,7 @@ impl Fact {
             | Self::Burn(Burn { unit, .. })
             | Self::Recover(Recovery { unit, .. })
             | Self::Retire { unit } => Some(unit),
-            Self::Buffer { .. } | Self::Address { .. } => None,
+            Self::Buffer { .. } | Self::Address { .. } | Self::Kept(_) => None,
         }
     }
 
@@ -235,18 +252,33 @@ impl Fact {
             | Self::Mint(Listing { pool, .. })
             | Self::Buffer { pool, .. }
             | Self::Address { pool, .. } => pool.as_ref(),
+            Self::Kept(kept) => kept.pool(),
             Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } => None,
         }
     }
 
-    /// The pool field, for the kinds that have one.
+    /// The pool field, for the kinds that may leave it out.
     pub fn pool_mut(&mut self) -> Option<&mut Option<PoolName>> {
         match self {
             Self::Adopt(Listing { pool, .. })
             | Self::Mint(Listing { pool, .. })
             | Self::Buffer { pool, .. }
             | Self::Address { pool, .. } => Some(pool),
-            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } => None,
+            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } | Self::Kept(_) => None,
+        }
+    }
+
+    /// Whether it is a conclusion from probes, and not something that the operator did or saw.
+    pub fn is_conclusion(&self) -> bool {
+        match self {
+            Self::Burn(burn) => burn.since.is_some() && !burn.cause.is_reported(),
+            Self::Recover(recovery) => recovery.since.is_some(),
+            Self::Kept(_) => true,
+            Self::Buffer { .. }
+            | Self::Adopt(_)
+            | Self::Retire { .. }
+            | Self::Mint(_)
+            | Self::Address { .. } => false,
         }
     }
 }

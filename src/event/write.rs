@@ -55,13 +55,11 @@ impl Event {
     /// What makes this event the same as another: its id, or else its normalised fields.
     ///
     /// Databases hold these, so neither the hash nor the JSON under it may change. `None` is
-    /// for a probe with no id, which the store compares field by field, and for an address event
-    /// with neither id nor time, which like such a probe is always new.
+    /// for a probe or an address event with no id, which the store compares field by field.
     pub fn identity(&self) -> Option<[u8; 16]> {
         let text = match (&self.id, self.as_fact()) {
             (Some(id), _) => format!("id {id}"),
-            (None, None) => return None,
-            (None, Some(Fact::Address { .. })) if !self.timed => return None,
+            (None, None | Some(Fact::Address { .. })) => return None,
             (None, Some(_)) => self.to_json(),
         };
         Sha256::digest(text).first_chunk().copied()

@@ -159,7 +159,8 @@ fn moves<'a>(
         | Fact::Burn(_)
         | Fact::Recover(_)
         | Fact::Buffer { .. }
-        | Fact::Address { .. } => None,
+        | Fact::Address { .. }
+        | Fact::Kept(_) => None,
     });
     let found = findings.iter().filter_map(|finding| match finding {
         Finding::Burn { time, pool, region, unit, .. }

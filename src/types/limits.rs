@@ -19,10 +19,12 @@ pub const REGIONS_PER_POOL: usize = 64;
 pub const PROVIDERS: usize = 256;
 pub const VANTAGES: usize = 20_000;
 pub const CANARIES: usize = 64;
-/// Units that are remembered, the live and the lately dead together.
+/// Live units, in the pools that are open.
 pub const UNITS: usize = 250_000;
 /// Names that have a burn or retirement and no mint.
 pub const UNKNOWN_UNITS: usize = 20_000;
+/// They count towards that for this long.
+pub const UNKNOWN_UNITS_COUNTED: Span = Span::days(30);
 pub const SILENCES: usize = 1000;
 /// The vantages that get metric series.
 pub const VANTAGE_SERIES: usize = 200;
@@ -40,5 +42,7 @@ pub const CONNECTION_AGE: Duration = Duration::from_secs(600);
 /// The planner's buffer, and its buffer times its burst size.
 pub const PLAN_BUFFER: u32 = 10_000;
 pub const PLAN_WORK: u64 = 1_000_000;
+/// A plan is given up at the end of the step in which it has taken this long.
+pub const PLAN_TIME: Duration = Duration::from_secs(8);
 /// How long a plan or a past status waits for its turn.
 pub const QUERY_PATIENCE: Duration = Duration::from_secs(10);

@@ -1,5 +1,6 @@
 //! The values that everything else is made of: times, rates, names and limits.
 
+pub mod hash;
 pub mod limits;
 pub mod name;
 mod parse;
