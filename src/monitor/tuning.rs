@@ -48,6 +48,9 @@ pub mod probes {
     pub const CONTROL_WORKED_SHARE: f64 = 0.25;
     /// Probes have stopped after this long, which is longer than any result stays fresh.
     pub const STOPPED_INTERVALS: f64 = 4.5;
+    /// The pace of a pool's probes has changed once it is this many times off. Each change is kept
+    /// for good, so jitter must not make one.
+    pub const NEW_PACE_TIMES: f64 = 1.4;
     /// How long it takes to confirm the burns of a gap, once probes are back.
     pub const CATCH_UP_INTERVALS: f64 = 6.0;
 }

@@ -44,8 +44,7 @@ pub struct Situation<'a> {
     pub probes_stopped: bool,
     /// Whether burns could be happening unseen.
     pub blind: bool,
-    /// When the last faulty vantage will count as taken away.
-    pub faulty_until: Option<Time>,
+    pub has_faulty_vantage: bool,
 }
 
 impl Situation<'_> {
@@ -61,7 +60,7 @@ impl Situation<'_> {
             AlertName::MassBurn => self.mass_burn(firing),
             AlertName::NoSustainableBeta => self.no_sustainable_beta(),
             AlertName::ProbesSilent => Signal::when(self.probes_stopped),
-            AlertName::VantageFaulty => Signal::when(self.faulty_until.is_some()),
+            AlertName::VantageFaulty => Signal::when(self.has_faulty_vantage),
         }
     }
 
@@ -244,7 +243,6 @@ impl Situation<'_> {
                 .and_then(|quota| quota.next_return(self.now)),
             burst.map(|time| time + tuning::MASS_BURN_SHOWN),
             burst.map(|time| time + tuning::MASS_BURN_FULL_RESTOCK),
-            self.faulty_until,
         ];
         deadlines.into_iter().flatten()
     }

@@ -5,80 +5,70 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::track::Cadence;
+use super::flow::longest_pause;
+use crate::event::kept::{Probing, Stream};
 use crate::monitor::settings::PoolSettings;
 use crate::monitor::tuning::probes as tuning;
 use crate::types::time::{Span, Time};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Coverage {
-    cadence: Cadence,
-    /// The last probe, or the last time that there was nothing to probe.
-    quiet_since: Time,
+    /// `None` for a pool that has never been probed.
+    probing: Option<Probing>,
+    /// The last time that there was nothing to probe.
+    empty_at: Time,
     stopped: bool,
-    trusted: Option<Time>,
     /// The start of the last gap, and when its burns should have been found.
     catching_up: Option<(Time, Time)>,
     report_in_gap: Option<Time>,
 }
 
 impl Coverage {
-    fn interval(&self) -> Span {
-        self.cadence.interval.unwrap_or(tuning::UNKNOWN_INTERVAL)
+    pub fn probing(&self) -> Option<Probing> {
+        self.probing
     }
 
     fn patience(&self, settings: &PoolSettings) -> Span {
-        (self.interval() * tuning::STOPPED_INTERVALS).max(settings.silence_after)
+        self.probing.map_or(Span::ZERO, longest_pause).max(settings.silence_after)
     }
 
-    /// Takes a probe that came `gap` after the last of its unit and vantage. Gives the time at
-    /// which the pool must be evaluated, if that may have moved forward.
-    pub fn probed(
-        &mut self,
-        now: Time,
-        gap: Option<Span>,
-        trusted: bool,
-        settings: &PoolSettings,
-    ) -> Option<Time> {
-        let same_instant = self.cadence.last.replace(now) == Some(now);
-        if same_instant
-            && (self.trusted == Some(now) || !trusted)
-            && (gap.is_none() || self.cadence.interval.is_some())
+    /// The time of the last probe, if they have paused.
+    pub fn last_before_pause(&self) -> Option<Time> {
+        self.probing?.any.end()
+    }
+
+    /// The same for trusted probes.
+    fn last_trusted(&self) -> Option<Time> {
+        self.probing?.trusted?.end()
+    }
+
+    pub fn change(&mut self, now: Time, probing: Probing, settings: &PoolSettings) {
+        let (gap, patience) = (self.last_trusted(), self.patience(settings));
+        self.probing = Some(probing);
+        self.stopped &= probing.any.end().is_some();
+        if let Some(before) =
+            gap.filter(|&before| now - before > patience && self.last_trusted().is_none())
         {
-            return None;
+            let earlier = self.catching_up.filter(|&(_, until)| until > before);
+            let until = now + probing.every * tuning::CATCH_UP_INTERVALS + settings.confirm_after;
+            self.catching_up = Some((earlier.map_or(before, |(start, _)| start), until));
         }
-        gap.inspect(|&gap| self.cadence.learn(gap));
-        self.quiet_since = now;
-        let mut resumed = std::mem::take(&mut self.stopped);
-        if trusted
-            && let Some(before) = self.trusted.replace(now)
-            && now - before > self.patience(settings)
-        {
-            let start = self
-                .catching_up
-                .filter(|&(_, until)| until > before)
-                .map_or(before, |(start, _)| start);
-            self.catching_up = Some((
-                start,
-                now + self.interval() * tuning::CATCH_UP_INTERVALS + settings.confirm_after,
-            ));
-            resumed = true;
-        }
-        Some(if resumed { now } else { now + self.patience(settings) })
     }
 
     /// Takes a reported burn. Gives the time before it in which nobody was known to be looking:
     /// the first report in a gap says nothing of that, but later ones show who keeps watch.
     pub fn reported(&mut self, now: Time, settings: &PoolSettings) -> Span {
-        let Some(trusted) = self.trusted.filter(|&trusted| now - trusted > self.patience(settings))
+        let Some(trusted) =
+            self.last_trusted().filter(|&trusted| now - trusted > self.patience(settings))
         else {
             return Span::ZERO;
         };
         if self.report_in_gap.replace(now) > Some(trusted) { Span::ZERO } else { now - trusted }
     }
 
-    pub fn last_probe(&self) -> Option<Time> {
-        self.cadence.last
+    /// When a pause in the probes becomes silence.
+    fn silent_at(&self, settings: &PoolSettings) -> Option<Time> {
+        Some(self.last_before_pause()?.max(self.empty_at) + self.patience(settings))
     }
 
     /// Whether probes have stopped. An empty pool has nothing to probe, so it does not count.
@@ -90,34 +80,40 @@ impl Coverage {
         settings: &PoolSettings,
     ) -> bool {
         if live == 0 || was_live == 0 {
-            self.quiet_since = now;
+            self.empty_at = now;
         }
-        self.stopped |=
-            self.cadence.last.is_some() && now - self.quiet_since >= self.patience(settings);
+        self.stopped |= self.silent_at(settings).is_some_and(|silent| silent <= now);
         self.stopped
     }
 
     /// When the answer of [`Self::check_stopped`] or [`Self::is_blind`] can next change by itself.
     pub fn next_change(&self, now: Time, live: u32, settings: &PoolSettings) -> Option<Time> {
-        let stops = (self.cadence.last.is_some() && !self.stopped && live > 0)
-            .then(|| self.quiet_since + self.patience(settings));
+        let stops = self.silent_at(settings).filter(|_| !self.stopped && live > 0);
         let caught_up = self.catching_up.map(|(_, until)| until).filter(|&until| until > now);
         stops.into_iter().chain(caught_up).min()
     }
 
-    /// Every burn before this has been seen, or is about to be.
-    pub fn known_until(&self, now: Time) -> Time {
-        let Some(trusted) = self.trusted else { return now };
-        if let Some(report) = self.report_in_gap.filter(|&report| report > trusted) {
-            return report;
-        }
-        match self.catching_up {
-            Some((start, until)) if trusted < until => start,
-            _ => trusted,
-        }
+    /// When burns began to go unseen, if they do.
+    fn unseen_since(&self, now: Time) -> Option<Time> {
+        let last = self.last_trusted();
+        let report = self.report_in_gap.filter(|&report| last.is_some_and(|last| report > last));
+        let gap = self.catching_up.filter(|&(_, until)| last.unwrap_or(now) < until);
+        report.or(gap.map(|(start, _)| start)).or(last)
+    }
+
+    /// Every burn before this has been seen, or is about to be. Without the time of the `last_trusted`
+    /// probe it lags by the longest pause, so that it has not passed that probe when they turn out
+    /// to have stopped.
+    pub fn seen_until(&self, now: Time, last_trusted: Option<Time>) -> Time {
+        self.unseen_since(now).or(last_trusted).unwrap_or_else(|| match self.probing {
+            Some(probing @ Probing { trusted: Some(Stream::Since(start)), .. }) => {
+                (now - longest_pause(probing)).max(start)
+            }
+            Some(_) | None => now,
+        })
     }
 
     pub fn is_blind(&self, now: Time, settings: &PoolSettings) -> bool {
-        now - self.known_until(now) >= self.patience(settings)
+        self.unseen_since(now).is_some_and(|since| now - since >= self.patience(settings))
     }
 }

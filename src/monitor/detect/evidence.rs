@@ -1,10 +1,15 @@
 //! Whether the probes of one unit prove that it was burned, or has recovered, in one region.
 
 use super::track::{Streak, is_fresh, threshold};
-use super::{Track, Vantage, Vantages};
+use super::{Track, Vantage, VantageKey, Vantages};
 use crate::event::Cause;
+use crate::event::kept::VantageState;
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::register::Record;
 use crate::monitor::settings::PoolSettings;
 use crate::monitor::tuning::probes as tuning;
+use crate::types::limits;
 use crate::types::name::Region;
 use crate::types::time::{Span, Time};
 
@@ -38,7 +43,27 @@ pub struct UnitEvidence<'a> {
     pub vantages: &'a Vantages,
     pub settings: &'a PoolSettings,
     pub region: &'a Region,
+    /// When the unit went into service.
+    pub born: Time,
     pub now: Time,
+}
+
+impl Pool {
+    pub fn evidence_on<'a>(
+        &'a self,
+        record: &'a Record,
+        region: RegionId,
+        now: Time,
+    ) -> UnitEvidence<'a> {
+        UnitEvidence {
+            tracks: &record.tracks,
+            vantages: &self.detector.vantages,
+            settings: &self.settings,
+            region: &self.settings.regions[region],
+            born: record.born,
+            now,
+        }
+    }
 }
 
 /// Whether a probe from `origin` speaks for `region`. One that names no region speaks for the
@@ -98,7 +123,15 @@ impl<'a> UnitEvidence<'a> {
             .filter(|track| self.in_region(track) && self.now < self.vantage(track).gone_at())
             .collect();
         let current = |track: &Track| {
-            is_fresh(track.trusted, interval(track, self.vantages).unwrap_or_default(), self.now)
+            // The latest probes may be from a vantage whose clock is ahead of this one's.
+            let may_be_current = track.trusted == track.cadence.last
+                && track.trusted >= Some(self.now - limits::CLOCK_SKEW);
+            may_be_current
+                || is_fresh(
+                    track.trusted,
+                    interval(track, self.vantages).unwrap_or_default(),
+                    self.now,
+                )
         };
         let recent = |track: &Track| is_fresh(track.trusted, self.interval(track), self.now);
         let began = reporting
@@ -108,6 +141,22 @@ impl<'a> UnitEvidence<'a> {
             .min();
         reporting.retain(|track| current(track) || began.is_some() && track.trusted >= began);
         reporting
+    }
+
+    /// How many working vantages of the region have yet to get round to a new unit. Were they left
+    /// out, one that probes it first and fast could burn it alone.
+    fn awaited(&self) -> usize {
+        let is_awaited = |(index, (key, vantage)): &(usize, (&VantageKey, &Vantage))| {
+            let is_recent = |time| {
+                vantage.pace.interval.is_some_and(|pace| is_fresh(Some(time), pace, self.now))
+            };
+            is_recent(self.born)
+                && is_recent(vantage.last_seen)
+                && vantage.state(self.now) == VantageState::Working
+                && speaks_for(key.region.as_ref(), self.region, self.settings)
+                && self.tracks.iter().all(|track| track.vantage.index() != *index)
+        };
+        self.vantages.iter().enumerate().filter(is_awaited).count()
     }
 
     /// Whether `quorum` of the `reporting` tracks have seen a change, by the evidence `score`, for
@@ -161,7 +210,7 @@ impl<'a> UnitEvidence<'a> {
     ) -> Option<Transition> {
         self.decide(
             reporting,
-            reporting.len() / 2 + 1,
+            (reporting.len() + self.awaited()) / 2 + 1,
             |track| &track.failing,
             |track| self.trusted_failures(track, score(track)),
             lasting,

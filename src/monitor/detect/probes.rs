@@ -3,13 +3,14 @@
 use indexmap::Equivalent;
 use sha2::{Digest, Sha256};
 
-use super::evidence::{Transition, UnitEvidence, origin_doubt};
+use super::evidence::{Transition, origin_doubt};
 use super::{Track, Vantage, VantageKey, speaks_for};
-use crate::event::{Cause, Probe};
+use crate::event::kept::{Kept, VantageState};
+use crate::event::{Burn, Cause, Event, Fact, Probe, Recovery};
+use crate::monitor::Context;
 use crate::monitor::ids::{UnitId, UnitInRegion, VantageId};
-use crate::monitor::register::Dating;
+use crate::monitor::pool::Pool;
 use crate::monitor::tuning::probes as tuning;
-use crate::monitor::{Context, Monitor, Origin};
 use crate::types::name::{Region, Unit, VantageName};
 use crate::types::time::Time;
 
@@ -42,38 +43,59 @@ impl Equivalent<VantageKey> for Borrowed<'_> {
     }
 }
 
-impl Monitor {
-    pub(in crate::monitor) fn apply_probes(
+impl Pool {
+    pub(in crate::monitor) fn see<'a>(
         &mut self,
         now: Time,
-        probes: &[Probe],
+        probes: impl ExactSizeIterator<Item = &'a Probe>,
         context: &mut Context,
     ) {
         let results = self.resolve(now, probes, context);
+        let (mut changed_vantages, mut conclusions) = (Vec::new(), Vec::new());
         for alike in results.chunk_by(|a, b| a.subject == b.subject) {
             for result in alike {
-                let vantage = result.vantage;
-                let was_faulty = self.vantages[vantage].is_faulty();
+                let before = self.detector.vantages[result.vantage].state(now);
                 match result.subject {
                     Subject::Canary(canary) => self.see_canary(now, canary as usize, result),
-                    Subject::Unit(unit) => self.see_unit(now, unit, result, context),
+                    Subject::Unit(unit) => self.see_unit(now, unit, result),
                 }
-                if self.vantages[vantage].is_faulty() != was_faulty {
-                    self.vantages[vantage]
-                        .pools
-                        .clone()
-                        .into_iter()
-                        .for_each(|pool| self.wake_pool(pool, now));
+                let after = self.detector.vantages[result.vantage].state(now);
+                if after != before || after == VantageState::Gone {
+                    changed_vantages.push(result.vantage);
                 }
             }
             if let Subject::Unit(unit) = alike[0].subject {
-                self.detect_changes(now, unit, context);
+                for region in self.region_ids() {
+                    let place = UnitInRegion { unit, region };
+                    conclusions.extend(self.detect_change(now, place, &mut changed_vantages));
+                }
             }
+        }
+        // This is the order in which they are applied once they are stored.
+        conclusions.sort_unstable();
+        conclusions.into_iter().for_each(|conclusion| self.conclude(now, conclusion, context));
+        changed_vantages.into_iter().for_each(|vantage| self.judge_vantage(vantage, now, context));
+        if !results.is_empty() {
+            self.judge_probing(now, context);
+        }
+    }
+
+    /// Acts on something that the probes prove.
+    pub(super) fn conclude(&mut self, now: Time, conclusion: Fact, context: &mut Context) {
+        if self.take(now, &conclusion, context)
+            && let Some(conclusions) = &mut context.conclusions
+        {
+            conclusions.push(Event::fact(now, conclusion));
         }
     }
 
     /// Drops probes of names that are not in service yet: they say nothing of the censor.
-    fn resolve(&mut self, now: Time, probes: &[Probe], context: &Context) -> Vec<ResolvedProbe> {
+    fn resolve<'a>(
+        &mut self,
+        now: Time,
+        probes: impl ExactSizeIterator<Item = &'a Probe>,
+        context: &Context,
+    ) -> Vec<ResolvedProbe> {
         let result = |subject, vantage: usize, probe: &Probe| ResolvedProbe {
             subject,
             inside: probe.region != Some(Region::CONTROL),
@@ -84,12 +106,12 @@ impl Monitor {
         let mut newcomers = Vec::new();
         for probe in probes {
             let canary = context.settings.canaries.iter().position(|canary| *canary == probe.unit);
-            let unit = || self.units.find(&probe.unit, &context.settings).map(Subject::Unit);
+            let unit = || self.units.find(&probe.unit, &self.settings).map(Subject::Unit);
             let Some(subject) = canary.map(|canary| Subject::Canary(canary as u32)).or_else(unit)
             else {
                 continue;
             };
-            match self.vantages.get_index_of(&Borrowed(&probe.vantage, &probe.region)) {
+            match self.detector.vantages.get_index_of(&Borrowed(&probe.vantage, &probe.region)) {
                 Some(vantage) => results.push(result(subject, vantage, probe)),
                 None => newcomers.push((
                     VantageKey { name: probe.vantage.clone(), region: probe.region.clone() },
@@ -100,7 +122,7 @@ impl Monitor {
         }
         newcomers.sort_by(|a, b| a.0.cmp(&b.0));
         for (key, subject, probe) in newcomers {
-            let entry = self.vantages.entry(key);
+            let entry = self.detector.vantages.entry(key);
             results.push(result(subject, entry.index(), probe));
             entry.or_insert_with_key(|key| Vantage::new(key, now));
         }
@@ -111,7 +133,7 @@ impl Monitor {
     }
 
     fn see_canary(&mut self, now: Time, canary: usize, result: &ResolvedProbe) {
-        let vantage = &mut self.vantages[result.vantage];
+        let vantage = &mut self.detector.vantages[result.vantage];
         let before = vantage.doubt(now);
         vantage.record_canary(canary, now, result.ok);
         if before >= tuning::DISCARDING_DOUBT_FAILURES
@@ -128,19 +150,21 @@ impl Monitor {
         }
     }
 
-    fn see_unit(&mut self, now: Time, unit: UnitId, result: &ResolvedProbe, context: &Context) {
+    fn see_unit(&mut self, now: Time, unit: UnitId, result: &ResolvedProbe) {
         let record = self.units.edit(unit);
-        let (pool, in_service) = (record.pool, record.dead_since().is_none());
-        let origin_in_doubt = !result.ok && origin_doubt(&record.tracks, &self.vantages, now) > 0;
-        let Some((key, vantage)) = self.vantages.get_index_mut(result.vantage.index()) else {
+        let in_service = record.dead_since().is_none();
+        if !in_service {
+            record.drop_old_tracks(now);
+        }
+        let origin_in_doubt =
+            !result.ok && origin_doubt(&record.tracks, &self.detector.vantages, now) > 0;
+        let Some((key, vantage)) = self.detector.vantages.get_index_mut(result.vantage.index())
+        else {
             return;
         };
         let track = match record.tracks.iter().position(|track| track.vantage == result.vantage) {
             Some(track) => track,
             None => {
-                if !vantage.pools.contains(&pool) {
-                    vantage.pools.push(pool);
-                }
                 make_room(&mut record.tracks);
                 record.tracks.push(Track::new(result.vantage));
                 record.tracks.len() - 1
@@ -150,6 +174,7 @@ impl Monitor {
         let gap = track.cadence.tick(now);
         gap.inspect(|&gap| vantage.pace.learn(gap));
         vantage.seen(now, result.ok);
+        vantage.probes_units = true;
         let trusted = vantage.doubt(now) == 0;
         if trusted {
             track.record(now, result.ok, vantage.weight, origin_in_doubt);
@@ -158,126 +183,103 @@ impl Monitor {
             vantage.record_live(result.ok, track.stray_failure());
         }
 
-        let settings = context.settings.pool(pool);
-        let pool = &mut self.pools[pool];
         let mut heard = vantage.control;
-        for (region, state) in settings.regions.iter().zip(&mut pool.regions) {
-            if speaks_for(key.region.as_ref(), region, settings) {
-                let due = state.coverage.probed(now, gap, trusted, settings).unwrap_or(Time::END);
-                (state.due, self.wake, heard) = (state.due.min(due), self.wake.min(due), true);
+        for (region, flow) in self.settings.regions.iter().zip(&mut self.detector.flows) {
+            if speaks_for(key.region.as_ref(), region, &self.settings) {
+                flow.probed(now, gap, trusted);
+                heard = true;
             }
         }
         if !heard {
-            pool.stray = Some((now, key.region.clone()));
+            self.detector.stray_probe = Some((now, key.region.clone()));
         }
         // What looked like a block before the control first failed was the origin going down.
         if !result.inside
             && !result.ok
-            && origin_doubt(&record.tracks, &self.vantages, now)
+            && origin_doubt(&record.tracks, &self.detector.vantages, now)
                 >= tuning::DISCARDING_DOUBT_FAILURES
         {
             record.tracks.iter_mut().for_each(|track| track.blocked = 0.0);
         }
     }
 
-    fn detect_changes(&mut self, now: Time, unit: UnitId, context: &mut Context) {
-        let pool = self.units[unit].pool;
-        for region in self.pools[pool].region_ids() {
-            let place = UnitInRegion { unit, pool, region };
-            let record = &self.units[unit];
-            let regional = record.regions[region];
-            let settings = context.settings.pool(pool);
-            let evidence = UnitEvidence {
-                tracks: &record.tracks,
-                vantages: &self.vantages,
-                settings,
-                region: &settings.regions[region],
-                now,
-            };
-            match regional.burned {
-                None if !regional.degraded && !evidence.has_enough(|track| track.failing.score) => {
+    /// What the probes now prove of a unit in one region, if that is news. Vantages that come to
+    /// fail it alone are added to `suspects`.
+    fn detect_change(
+        &mut self,
+        now: Time,
+        place: UnitInRegion,
+        suspects: &mut Vec<VantageId>,
+    ) -> Option<Fact> {
+        let record = &self.units[place.unit];
+        let regional = record.regions[place.region];
+        let evidence = self.evidence_on(record, place.region, now);
+        let region = || evidence.region.clone().specific();
+        match regional.burned {
+            None if !regional.degraded && !evidence.has_enough(|track| track.failing.score) => None,
+            None => {
+                if let Some((cause, transition)) = evidence.burned() {
+                    return self.dated_burn(place, cause, transition);
                 }
-                None => match evidence.burned() {
-                    Some((cause, transition)) => {
-                        self.confirm_burn(place, cause, transition, now, context)
-                    }
-                    None => self.mark_degraded(
-                        place,
-                        record.retired.is_none() && evidence.degraded(),
-                        now,
-                    ),
-                },
-                Some(_) if record.retired.is_some() => {}
-                // A vantage that never saw a reported burn cannot say that it has lifted.
-                Some(_) if !regional.liftable => {
-                    let fails = |track: &Track| {
-                        evidence.in_region(track) && track.results().take(2).eq([false; 2])
-                    };
-                    if record.tracks.iter().any(fails) {
-                        self.confirm_report(place);
-                    }
+                let degraded = record.retired.is_none() && evidence.degraded();
+                if degraded == regional.degraded {
+                    return None;
                 }
-                Some(_) if !evidence.has_enough(|track| track.reaching.score) => {}
-                Some(cause) => {
-                    if let Some(transition) = evidence.recovered(cause) {
-                        self.recover(
-                            place,
-                            Dating {
-                                began: transition.began,
-                                now,
-                                origin: Origin::Probes { within: None },
-                            },
-                            context,
-                        );
-                    }
+                let (pool, region, unit) =
+                    (self.name.clone(), region(), self.units.name(place.unit)?.clone());
+                for track in record
+                    .tracks
+                    .iter()
+                    .filter(|track| degraded && track.blocked > track.reaching.score)
+                {
+                    self.detector.vantages[track.vantage].failed_alone();
+                    suspects.push(track.vantage);
                 }
+                Some(Fact::Kept(Kept::Degraded { pool, region, unit, degraded }))
+            }
+            Some(_) if record.retired.is_some() => None,
+            // A vantage that never saw a reported burn cannot say that it has lifted.
+            Some(_) if !regional.liftable => {
+                let fails = |track: &Track| {
+                    evidence.in_region(track) && track.results().take(2).eq([false; 2])
+                };
+                if record.tracks.iter().any(fails) {
+                    self.confirm_report(place);
+                }
+                None
+            }
+            Some(_) if !evidence.has_enough(|track| track.reaching.score) => None,
+            Some(cause) => {
+                let since = Some(evidence.recovered(cause)?.began);
+                Some(Fact::Recover(Recovery {
+                    unit: self.units.name(place.unit)?.clone(),
+                    region: region(),
+                    since,
+                }))
             }
         }
     }
 
-    fn confirm_burn(
-        &mut self,
+    fn dated_burn(
+        &self,
         place: UnitInRegion,
         cause: Cause,
         transition: Transition,
-        now: Time,
-        context: &mut Context,
-    ) {
-        let record = &self.units[place.unit];
+    ) -> Option<Fact> {
+        let (record, unit) = (&self.units[place.unit], self.units.name(place.unit)?.clone());
         let transition = Transition {
             after: transition.after.max(record.regions[place.region].since),
             ..transition
         };
         // Burns found after a gap are spread over it, and are no evidence of a burst. A unit that
         // was retired in the gap may only have been switched off.
-        let (began, within) = match self.units.name(place.unit) {
-            Some(name) if transition.follows_gap() && record.retired.is_none() => {
-                (transition.after + (transition.began - transition.after) * scatter(name), None)
-            }
-            _ => (transition.began, Some(transition.interval)),
+        let (began, within) = if transition.follows_gap() && record.retired.is_none() {
+            (transition.after + (transition.began - transition.after) * scatter(&unit), None)
+        } else {
+            (transition.began, Some(transition.interval))
         };
-        self.burn(
-            place,
-            cause,
-            within,
-            Dating { began, now, origin: Origin::Probes { within } },
-            context,
-        );
-    }
-
-    fn mark_degraded(&mut self, place: UnitInRegion, degraded: bool, now: Time) {
-        let record = self.units.edit(place.unit);
-        if std::mem::replace(&mut record.regions[place.region].degraded, degraded) == degraded {
-            return;
-        }
-        let count = &mut self.pools[place.pool].regions[place.region].degraded;
-        *count = if degraded { *count + 1 } else { *count - 1 };
-        for track in
-            record.tracks.iter().filter(|track| degraded && track.blocked > track.reaching.score)
-        {
-            self.vantages[track.vantage].failed_alone();
-        }
-        self.wake(place.pool, place.region, now);
+        let region = self.settings.regions[place.region].clone().specific();
+        Some(Fact::Burn(Burn { unit, region, cause, since: Some(began), within }))
     }
 
     /// Successes from before the probes saw a burn are no evidence that it has lifted.

@@ -73,7 +73,7 @@ impl Doubt {
             self.level /= 2;
             self.last_ok = Some(time);
         } else {
-            self.level = (self.level + 1).min(tuning::MOST_DOUBT_FAILURES);
+            self.level = self.level.saturating_add(1).min(tuning::MOST_DOUBT_FAILURES);
         }
     }
 
@@ -138,6 +138,12 @@ impl Track {
     pub fn stray_failure(&self) -> Option<bool> {
         (self.results >= 0b1000 && self.results & 0b101 == 0b101)
             .then_some(self.results & 0b010 == 0)
+    }
+
+    /// Whether it is one that [`Self::record`] could have made. Exports hold tracks, and can be edited.
+    pub fn is_sound(&self) -> bool {
+        let scores = [self.failing.score, self.blocked, self.reaching.score];
+        self.results > 0 && scores.iter().all(|score| (0.0..=tuning::MOST_LOG_ODDS).contains(score))
     }
 
     pub fn discard_failures(&mut self) {

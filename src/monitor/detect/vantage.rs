@@ -4,13 +4,11 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::speaks_for;
 use super::track::{Cadence, Doubt, is_fresh};
-use crate::monitor::ids::PoolId;
-use crate::monitor::settings::PoolSettings;
+use crate::event::kept::VantageState;
 use crate::monitor::tuning::vantages as tuning;
 use crate::types::name::{Region, VantageName};
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
 pub type Vantages = IndexMap<VantageKey, Vantage, RandomState>;
 
@@ -21,6 +19,21 @@ pub struct VantageKey {
     pub region: Option<Region>,
 }
 
+impl VantageKey {
+    pub fn is_control(&self) -> bool {
+        self.region == Some(Region::CONTROL)
+    }
+}
+
+/// What a vantage has seen of one canary.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Canary {
+    pub cadence: Cadence,
+    pub doubt: Doubt,
+    /// Failures in a row. Doubt stops growing, but these go on until even a noisy vantage is caught.
+    pub failures: u8,
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Vantage {
     pub control: bool,
@@ -29,27 +42,27 @@ pub struct Vantage {
     pub last_ok: Option<Time>,
     /// Its usual interval between probes of one unit.
     pub pace: Cadence,
-    /// The pools that it probes.
-    pub pools: Vec<PoolId>,
+    /// False while it has probed only canaries.
+    pub probes_units: bool,
     pub noise: f64,
-    samples: f64,
+    pub samples: f64,
     /// The log-likelihood ratio of one result.
     pub weight: f64,
-    canaries: Vec<(Cadence, Doubt)>,
-    failing_canaries: bool,
-    success: f64,
-    lone_failures: u32,
+    pub canaries: Vec<Canary>,
+    pub failing_canaries: bool,
+    pub success: f64,
+    pub lone_failures: u32,
 }
 
 impl Vantage {
     pub fn new(key: &VantageKey, time: Time) -> Self {
         Self {
-            control: key.region == Some(Region::CONTROL),
+            control: key.is_control(),
             first_seen: time,
             last_seen: time,
             last_ok: None,
             pace: Cadence::default(),
-            pools: Vec::new(),
+            probes_units: false,
             noise: tuning::PRIOR_NOISE_SHARE,
             samples: tuning::PRIOR_NOISE_RESULTS,
             weight: weight(tuning::PRIOR_NOISE_SHARE),
@@ -74,12 +87,15 @@ impl Vantage {
         if self.canaries.len() <= canary {
             self.canaries.resize_with(canary + 1, Default::default);
         }
-        let (cadence, doubt) = &mut self.canaries[canary];
+        let Canary { cadence, doubt, failures } = &mut self.canaries[canary];
         cadence.tick(time);
         doubt.record(time, ok);
-        let doubt = self.doubt(time);
-        self.failing_canaries = doubt > 0
-            && (self.failing_canaries || f64::from(doubt) * self.weight >= tuning::FAULT_LOG_ODDS);
+        *failures = if ok { 0 } else { failures.saturating_add(1) };
+        let against = |canary: &Canary| canary.doubt.level.max(canary.failures);
+        let failures = self.fresh_canaries(time).map(against).min().unwrap_or(0);
+        self.failing_canaries = failures > 0
+            && (self.failing_canaries
+                || f64::from(failures) * self.weight >= tuning::FAULT_LOG_ODDS);
     }
 
     /// Takes a result for a live unit.
@@ -96,64 +112,49 @@ impl Vantage {
 
     /// It has come to fail a unit that its peers reach.
     pub fn failed_alone(&mut self) {
-        self.lone_failures +=
-            u32::from(self.success < tuning::FAILING_SUCCESS_SHARE && self.canaries.is_empty());
+        let counts = self.success < tuning::FAILING_SUCCESS_SHARE && self.canaries.is_empty();
+        self.lone_failures = self.lone_failures.saturating_add(counts.into());
     }
 
-    fn fresh_canaries(&self, now: Time) -> impl Iterator<Item = &Doubt> {
+    fn fresh_canaries(&self, now: Time) -> impl Iterator<Item = &Canary> {
         let fresh = move |cadence: &Cadence| {
             is_fresh(cadence.last, cadence.interval.unwrap_or(tuning::UNKNOWN_CANARY_INTERVAL), now)
         };
-        self.canaries.iter().filter(move |(cadence, _)| fresh(cadence)).map(|(_, doubt)| doubt)
+        self.canaries.iter().filter(move |canary| fresh(&canary.cadence))
     }
 
     /// The least doubt of any canary: one that is down by itself says nothing of the vantage.
     pub fn doubt(&self, now: Time) -> u8 {
-        self.fresh_canaries(now).map(|doubt| doubt.level).min().unwrap_or(0)
+        self.fresh_canaries(now).map(|canary| canary.doubt.level).min().unwrap_or(0)
     }
 
     /// Whether its canaries, if it has any, have worked since `time`.
     pub fn has_worked_since(&self, time: Time, now: Time) -> bool {
         self.fresh_canaries(now).next().is_none()
-            || self.fresh_canaries(now).any(|doubt| doubt.has_worked_since(time))
+            || self.fresh_canaries(now).any(|canary| canary.doubt.has_worked_since(time))
     }
 
     pub fn is_faulty(&self) -> bool {
         self.failing_canaries || self.lone_failures >= tuning::LONE_FAILURE_UNITS
     }
 
+    /// It is on the hour, so that a crowd of vantages needs few timers.
     pub fn gone_at(&self) -> Time {
-        self.last_seen + tuning::GONE_AFTER
+        (self.last_seen + tuning::GONE_AFTER).floor(Span::hours(1))
+    }
+
+    pub fn state(&self, now: Time) -> VantageState {
+        if !self.probes_units || now >= self.gone_at() {
+            VantageState::Gone
+        } else if self.is_faulty() {
+            VantageState::Faulty
+        } else {
+            VantageState::Working
+        }
     }
 }
 
 fn weight(noise: f64) -> f64 {
     let noise = noise.clamp(tuning::LEAST_NOISE_SHARE, tuning::MOST_NOISE_SHARE);
     ((1.0 - noise) / noise).ln()
-}
-
-/// The vantages of a pool and region, and its controls, that cannot be trusted.
-pub fn faulty<'a>(
-    vantages: &'a Vantages,
-    pool: PoolId,
-    region: &'a Region,
-    settings: &'a PoolSettings,
-    now: Time,
-) -> impl Iterator<Item = (&'a VantageKey, &'a Vantage)> {
-    serving(vantages, pool, region, settings, now).filter(|(_, vantage)| vantage.is_faulty())
-}
-
-/// The vantages of a pool and region, and its controls.
-pub fn serving<'a>(
-    vantages: &'a Vantages,
-    pool: PoolId,
-    region: &'a Region,
-    settings: &'a PoolSettings,
-    now: Time,
-) -> impl Iterator<Item = (&'a VantageKey, &'a Vantage)> {
-    vantages.iter().filter(move |(key, vantage)| {
-        vantage.pools.contains(&pool)
-            && now < vantage.gone_at()
-            && (vantage.control || speaks_for(key.region.as_ref(), region, settings))
-    })
 }
