@@ -150,6 +150,7 @@ impl Config {
             canaries: self.canaries.clone(),
             pools: self.pools.clone(),
             closed_pools: self.closed_pools.clone(),
+            closed_rules: Default::default(),
         }
     }
 }

@@ -146,6 +146,18 @@ pub struct OoniSource {
 }
 
 impl Source {
+    /// The vantage and the region that its probes are from, as far as the config says.
+    pub fn place(&self) -> (&str, Option<&Region>) {
+        match self {
+            Self::Blackbox(source) => (source.name.as_ref(), Some(&source.region)),
+            Self::Prometheus(source) => (
+                source.vantage.as_ref().map_or(source.name.as_ref(), AsRef::as_ref),
+                source.region.as_ref(),
+            ),
+            Self::Inventory(_) | Self::Ooni(_) => (self.name().as_ref(), None),
+        }
+    }
+
     pub fn name(&self) -> &ConfigName {
         match self {
             Self::Inventory(source) => &source.name,

@@ -121,7 +121,7 @@ fn runs_or_is_refused(text: &str) -> bool {
     match Config::parse(text) {
         Ok(config) => {
             let mut context = Context::new(config.settings());
-            let statuses = Monitor::new(&context.settings).statuses(Time::EPOCH, &mut context);
+            let statuses = Monitor::default().statuses(Time::EPOCH, &mut context);
             let regions: usize = config.pools.iter().map(|pool| pool.regions.len()).sum();
             assert_eq!(statuses.len(), regions, "{text}");
             true

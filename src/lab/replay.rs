@@ -38,7 +38,7 @@ impl Replay {
         let mut ids = HashSet::new();
         events.retain(|event| event.id.clone().is_none_or(|id| ids.insert(id)));
         let mut replay = Self {
-            monitor: Monitor::new(&settings),
+            monitor: Monitor::default(),
             context: Context::new(settings),
             statuses: Vec::new(),
         };

@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::{AlertName, AlertState};
-use crate::event::{Burn, Cause, Event, Fact, Recovery};
+use crate::event::Cause;
 use crate::types::name::{PoolName, Region, Unit};
-use crate::types::time::{Span, Time};
+use crate::types::time::Time;
 
 /// Something that the monitor has concluded.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -19,8 +19,6 @@ pub enum Finding {
         region: Region,
         unit: Unit,
         cause: Cause,
-        #[serde(skip)]
-        origin: Origin,
     },
     Recovery {
         time: Time,
@@ -28,8 +26,6 @@ pub enum Finding {
         pool: PoolName,
         region: Region,
         unit: Unit,
-        #[serde(skip)]
-        origin: Origin,
     },
     Alert {
         time: Time,
@@ -38,13 +34,6 @@ pub enum Finding {
         name: AlertName,
         state: AlertState,
     },
-}
-
-/// Whether a finding only repeats an event, or would be lost with the probes behind it.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Origin {
-    Event,
-    Probes { within: Option<Span> },
 }
 
 impl Finding {
@@ -56,26 +45,10 @@ impl Finding {
         }
     }
 
-    /// The event that stands for this finding once its probes have expired.
-    pub fn into_event(self) -> Option<Event> {
-        let known_at = self.known_at();
-        let fact = match self {
-            Self::Burn { time, region, unit, cause, origin: Origin::Probes { within }, .. } => {
-                Fact::Burn(Burn {
-                    unit,
-                    region: region.specific(),
-                    cause,
-                    since: Some(time),
-                    within,
-                })
-            }
-            Self::Recovery { time, region, unit, origin: Origin::Probes { .. }, .. } => {
-                Fact::Recover(Recovery { unit, region: region.specific(), since: Some(time) })
-            }
-            Self::Burn { origin: Origin::Event, .. }
-            | Self::Recovery { origin: Origin::Event, .. }
-            | Self::Alert { .. } => return None,
-        };
-        Some(Event::fact(known_at, fact))
+    /// Puts the findings of several pools in an order that does not depend on their ids.
+    pub(super) fn order(&self) -> (Time, &PoolName) {
+        let (Self::Burn { pool, .. } | Self::Recovery { pool, .. } | Self::Alert { pool, .. }) =
+            self;
+        (self.known_at(), pool)
     }
 }

@@ -5,7 +5,6 @@ use std::ops::{Index, IndexMut};
 use serde::{Deserialize, Serialize};
 
 use super::detect::{Vantage, Vantages};
-use super::pool::{Pool, Pools};
 
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
@@ -26,13 +25,13 @@ macro_rules! ids {
 }
 
 ids! {
-    /// A pool. Configured pools come first, in their order.
+    /// A pool in the directory.
     PoolId;
     /// One of a pool's regions, in the order of its settings.
     RegionId;
-    /// A unit in the register. It is valid until dead units are next forgotten.
+    /// A unit in its pool's register. It is valid until dead units are next forgotten.
     UnitId;
-    /// A vantage.
+    /// One of the vantages that a pool has heard from.
     VantageId;
 }
 
@@ -40,7 +39,6 @@ ids! {
 #[derive(Debug, Clone, Copy)]
 pub struct UnitInRegion {
     pub unit: UnitId,
-    pub pool: PoolId,
     pub region: RegionId,
 }
 
@@ -63,7 +61,7 @@ macro_rules! index_by_id {
 }
 
 index_by_id! {
-    [Pools][PoolId] -> Pool;
+    <T> [Vec<T>][PoolId] -> T;
     [Vantages][VantageId] -> Vantage;
     <T> [Vec<T>][RegionId] -> T;
 }

@@ -1,30 +1,44 @@
 //! A pool in each of its regions, and when its alerts are evaluated.
 
-use indexmap::IndexMap;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::alerts::{Alerts, Situation};
-use super::detect::{Coverage, Vantages, faulty};
+use super::detect::{Coverage, Detector, VantageKey, speaks_for};
 use super::estimate::{AddressRates, Circumstances, Figures, Frontiers, PastFrontiers};
-use super::ids::{PoolId, RegionId};
-use super::register::{Ledger, Sites};
+use super::ids::RegionId;
+use super::register::{Ledger, Sites, Units};
 use super::report::{History, Point};
-use super::settings::PoolSettings;
+use super::settings::{Blockable, PoolSettings, Settings};
 use super::{AlertName, AlertState, Context, Estimate, Finding};
+use crate::event::kept::VantageState;
 use crate::model::operation::Addresses;
 use crate::monitor::tuning::alerts as tuning;
 use crate::types::name::{PoolName, Region};
 use crate::types::time::{Span, Time};
 
-pub type Pools = IndexMap<PoolName, Pool>;
+/// The last event from a region that the pool is not watched in.
+pub type Stray = Option<(Time, Option<Region>)>;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Pool {
+    pub name: PoolName,
+    #[serde(skip)]
+    pub settings: Arc<PoolSettings>,
+    /// That of the settings which the rest was worked out with.
+    fingerprint: u64,
+    pub units: Units,
+    pub detector: Detector,
+    /// The vantages that probe it, as the detector has judged them.
+    pub vantages: Arc<BTreeMap<VantageKey, VantageState>>,
     /// One for each region in the settings.
     pub regions: Vec<PoolInRegion>,
     pub addresses: AddressRates,
-    /// The last probe or burn from a region that the pool is not watched in.
-    pub stray: Option<(Time, Option<Region>)>,
+    pub stray_burn: Stray,
+    /// None of its timers is due before this.
+    pub wake: Time,
 }
 
 /// A pool as the readers of one region find it.
@@ -41,18 +55,18 @@ pub struct PoolInRegion {
     pub due: Time,
 }
 
-/// What an evaluation needs to know of the rest of the monitor.
+/// What an evaluation needs to know of the rest of the pool.
 struct Surroundings<'a> {
     settings: &'a PoolSettings,
     addresses: Option<Addresses>,
-    /// When the last faulty vantage will count as taken away.
-    faulty_until: Option<Time>,
+    has_faulty_vantage: bool,
 }
 
 impl Pool {
-    pub fn new(settings: &PoolSettings) -> Self {
+    pub fn new(name: &PoolName, all: &Settings) -> Self {
+        let settings = Arc::new(all.pool(name));
         let state = PoolInRegion {
-            ledger: Ledger::new(settings),
+            ledger: Ledger::new(&settings),
             coverage: Coverage::default(),
             sites: Sites::default(),
             degraded: 0,
@@ -62,85 +76,129 @@ impl Pool {
             due: Time::END,
         };
         Self {
+            name: name.clone(),
+            fingerprint: all.fingerprint(&settings),
+            units: Units::default(),
+            detector: Detector::new(settings.regions.len()),
+            vantages: Arc::default(),
             regions: vec![state; settings.regions.len()],
             addresses: AddressRates::default(),
-            stray: None,
+            stray_burn: None,
+            wake: Time::END,
+            settings,
         }
+    }
+
+    /// Takes its settings from `all`. False if they are not those that it was worked out with.
+    pub fn take_up(&mut self, all: &Settings) -> bool {
+        self.settings = Arc::new(all.pool(&self.name));
+        self.fingerprint == all.fingerprint(&self.settings)
+    }
+
+    pub fn counts_domains(&self) -> bool {
+        self.settings.unit == Blockable::RegistrableDomain
+    }
+
+    /// Where an event about `region` applies: with none, everywhere.
+    pub fn regions_of(&self, region: Option<&Region>) -> Vec<RegionId> {
+        let applies = |&id: &RegionId| {
+            region.is_none() || speaks_for(region, &self.settings.regions[id], &self.settings)
+        };
+        self.region_ids().filter(applies).collect()
+    }
+
+    /// The vantages of a region, and the controls.
+    pub fn vantages_of(
+        &self,
+        region: RegionId,
+    ) -> impl Iterator<Item = (&VantageKey, VantageState)> {
+        let serves = move |key: &VantageKey| {
+            key.is_control()
+                || speaks_for(key.region.as_ref(), &self.settings.regions[region], &self.settings)
+        };
+        self.vantages.iter().filter(move |(key, _)| serves(key)).map(|(key, &state)| (key, state))
+    }
+
+    /// Has it evaluated again in `region`, no later than `time`.
+    pub fn wake(&mut self, region: RegionId, time: Time) {
+        let due = &mut self.regions[region].due;
+        *due = time.min(*due);
+        self.wake = time.min(self.wake);
+    }
+
+    pub fn wake_everywhere(&mut self, time: Time) {
+        self.region_ids().for_each(|region| self.wake(region, time));
     }
 
     pub fn region_ids(&self) -> impl Iterator<Item = RegionId> + use<> {
         (0..self.regions.len()).map(RegionId::new)
     }
 
-    /// The estimates for one region at `now`.
-    pub fn figures<'a>(
-        &'a self,
-        region: RegionId,
-        settings: &'a PoolSettings,
-        now: Time,
-    ) -> Figures<'a> {
-        self.regions[region].figures(
-            settings,
-            self.addresses.figures(&settings.address).complete(),
-            now,
+    /// The estimates for one region at `now`, as they are shown.
+    pub fn figures(&self, region: RegionId, now: Time) -> Figures<'_> {
+        let state = &self.regions[region];
+        let seen_until = state.coverage.seen_until(now, self.detector.flows[region].trusted);
+        Figures::new(
+            state.ledger.estimator(),
+            state.circumstances(&self.settings, self.address_layer(), now, seen_until),
         )
     }
 
-    /// Evaluates each region whenever it is due, up to `now`. Gives the next time that one is.
-    pub fn run_timers(
-        &mut self,
-        id: PoolId,
-        name: &PoolName,
-        now: Time,
-        vantages: &Vantages,
-        context: &mut Context,
-    ) -> Time {
-        let Context { settings, findings, frontiers } = context;
-        let settings = settings.pool(id);
-        let addresses = self.addresses.figures(&settings.address).complete();
-        for (state, region) in self.regions.iter_mut().zip(&settings.regions) {
-            while state.due <= now {
-                let time = state.due;
-                let faulty_until = faulty(vantages, id, region, settings, time)
-                    .map(|(_, vantage)| vantage.gone_at())
-                    .max();
-                let surroundings = Surroundings { settings, addresses, faulty_until };
-                state.evaluate(surroundings, frontiers, |alert, state| {
-                    let (pool, region) = (name.clone(), region.clone());
-                    findings.push(Finding::Alert { time, pool, region, name: alert, state });
-                });
+    fn address_layer(&self) -> Option<Addresses> {
+        self.addresses.figures(&self.settings.address).complete()
+    }
+
+    /// Runs its timers up to `now`. Within an instant, the detector's come first.
+    pub fn run_timers(&mut self, now: Time, context: &mut Context) {
+        while self.wake <= now {
+            let time = self.wake;
+            if self.detector.due <= time {
+                self.judge_probing(time, context);
             }
+            for region in self.region_ids() {
+                if self.regions[region].due <= time {
+                    self.evaluate(region, context);
+                }
+            }
+            self.wake =
+                self.regions.iter().map(|state| state.due).fold(self.detector.due, Time::min);
         }
-        self.regions.iter().map(|state| state.due).min().unwrap_or(Time::END)
+    }
+
+    fn evaluate(&mut self, id: RegionId, Context { findings, frontiers, .. }: &mut Context) {
+        let has_faulty_vantage =
+            self.vantages_of(id).any(|(_, state)| state == VantageState::Faulty);
+        let surroundings = Surroundings {
+            settings: &self.settings,
+            addresses: self.address_layer(),
+            has_faulty_vantage,
+        };
+        let time = self.regions[id].due;
+        self.regions[id].evaluate(surroundings, frontiers, |name, state| {
+            let (pool, region) = (self.name.clone(), self.settings.regions[id].clone());
+            findings.push(Finding::Alert { time, pool, region, name, state });
+        });
     }
 }
 
 impl PoolInRegion {
-    fn figures<'a>(
-        &'a self,
-        settings: &'a PoolSettings,
-        addresses: Option<Addresses>,
-        now: Time,
-    ) -> Figures<'a> {
-        Figures::new(self.ledger.estimator(), self.circumstances(settings, addresses, now))
-    }
-
     fn circumstances<'a>(
         &self,
         settings: &'a PoolSettings,
         addresses: Option<Addresses>,
         now: Time,
+        seen_until: Time,
     ) -> Circumstances<'a> {
         // A block that is still expected to lift may yet turn out to be a lasting burn.
         let undecided = self.ledger.undecided().map(|block| block.start);
-        let known_until = undecided.fold(self.coverage.known_until(now), Time::min);
+        let known_until = undecided.fold(seen_until, Time::min);
         Circumstances { settings, addresses, sites: self.sites.layout(), now, known_until }
     }
 
     /// Brings the estimates and alerts up to the time that is due, and sets the next.
     fn evaluate(
         &mut self,
-        Surroundings { settings, addresses, faulty_until }: Surroundings<'_>,
+        Surroundings { settings, addresses, has_faulty_vantage }: Surroundings<'_>,
         frontiers: &mut Frontiers,
         alert_changed: impl FnMut(AlertName, AlertState),
     ) {
@@ -152,7 +210,10 @@ impl PoolInRegion {
         let live = estimator.stock.live;
         let probes_stopped = self.coverage.check_stopped(now, live, was_live, settings);
 
-        let figures = Figures::new(estimator, self.circumstances(settings, addresses, now));
+        // Alerts must come out the same once the probes have expired, so they go by no single probe.
+        let seen_until = self.coverage.seen_until(now, None);
+        let figures =
+            Figures::new(estimator, self.circumstances(settings, addresses, now, seen_until));
         let mut situation = Situation {
             now,
             figures: &figures,
@@ -160,7 +221,7 @@ impl PoolInRegion {
             dark_since: self.sites.dark_since(),
             probes_stopped,
             blind: self.coverage.is_blind(now, settings),
-            faulty_until,
+            has_faulty_vantage,
         };
         situation.frontier = match self.past_frontiers.range(&figures) {
             Some((guess, range)) if self.alerts.are_decided(&situation, range.clone()) => {

@@ -1,13 +1,13 @@
 //! The part of the config that shapes the monitor's results.
 
-use std::sync::LazyLock;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::ids::PoolId;
 use crate::model::Alpha;
 use crate::model::calendar::Calendar;
 use crate::model::world::Quota;
+use crate::types::hash::stable_hash;
 use crate::types::name::{PoolName, Region, Unit};
 use crate::types::parsed_if_given;
 use crate::types::rate::Rate;
@@ -18,13 +18,58 @@ pub struct Settings {
     pub canaries: Vec<Unit>,
     pub pools: Vec<PoolSettings>,
     pub closed_pools: Vec<PoolName>,
+    /// How closed pools' probes were read while they were open, where that is known.
+    pub closed_rules: BTreeMap<PoolName, ProbeRules>,
 }
 
 impl Settings {
+    /// Whether they are from configs that say the same.
+    pub fn is_same_config(&self, other: &Self) -> bool {
+        let Self { canaries, pools, closed_pools, closed_rules: _ } = self;
+        (canaries, pools, closed_pools) == (&other.canaries, &other.pools, &other.closed_pools)
+    }
+
     /// The settings of a pool. One that was made on first use has the defaults.
-    pub(super) fn pool(&self, pool: PoolId) -> &PoolSettings {
-        static DEFAULT: LazyLock<PoolSettings> = LazyLock::new(PoolSettings::default);
-        self.pools.get(pool.index()).unwrap_or(&DEFAULT)
+    pub fn pool(&self, name: &PoolName) -> PoolSettings {
+        let usual = PoolSettings { name: name.clone(), ..PoolSettings::default() };
+        match (self.pools.iter().find(|pool| pool.name == *name), self.closed_rules.get(name)) {
+            (Some(listed), _) => listed.clone(),
+            (None, Some(rules)) => {
+                let ProbeRules { regions, unit, confirm_after, takedown_after } = rules.clone();
+                PoolSettings { regions, unit, confirm_after, takedown_after, ..usual }
+            }
+            (None, None) => usual,
+        }
+    }
+
+    /// Stands for all that a pool's state depends on besides the events.
+    pub(super) fn fingerprint(&self, pool: &PoolSettings) -> u64 {
+        stable_hash(&serde_json::to_string(&(pool, &self.canaries)).unwrap_or_default())
+    }
+
+    /// The pools that count registrable domains.
+    pub(super) fn domain_pools(&self) -> Vec<PoolName> {
+        let open = self.pools.iter().map(|pool| (&pool.name, pool.unit));
+        (open.chain(self.closed_rules.iter().map(|(name, rules)| (name, rules.unit))))
+            .filter(|&(_, unit)| unit == Blockable::RegistrableDomain)
+            .map(|(name, _)| name.clone())
+            .collect()
+    }
+}
+
+/// The settings that decide what a pool's probes prove. Databases hold these.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ProbeRules {
+    regions: Vec<Region>,
+    unit: Blockable,
+    confirm_after: Span,
+    takedown_after: Span,
+}
+
+impl From<&PoolSettings> for ProbeRules {
+    fn from(pool: &PoolSettings) -> Self {
+        let PoolSettings { ref regions, unit, confirm_after, takedown_after, .. } = *pool;
+        Self { regions: regions.clone(), unit, confirm_after, takedown_after }
     }
 }
 

@@ -1,193 +1,196 @@
-//! What the operator's own events do to the register and the ledgers.
+//! What events other than probes do to a pool.
 
-use super::units::{Loss, Record, RegionalState};
+use std::sync::Arc;
+
+use super::changes::Dating;
+use super::units::{Record, RegionalState};
 use super::{Change, Entry};
-use crate::event::{Burn, Cause, Fact, Listing, Recovery};
-use crate::monitor::detect::speaks_for;
-use crate::monitor::ids::{PoolId, RegionId, UnitId, UnitInRegion};
+use crate::event::kept::{Kept, VantageState};
+use crate::event::{Burn, Fact, Listing, Recovery};
+use crate::monitor::Context;
+use crate::monitor::detect::VantageKey;
+use crate::monitor::directory::Loss;
+use crate::monitor::ids::{UnitId, UnitInRegion};
 use crate::monitor::pool::Pool;
-use crate::monitor::settings::Blockable;
-use crate::monitor::{Context, Finding, Monitor, Origin};
-use crate::types::name::{PoolName, ProviderName, Region, Unit};
+use crate::types::name::{ProviderName, Region, Unit};
 use crate::types::time::{Span, Time};
 
-/// When a change began, when it became known, and how.
-#[derive(Debug, Clone, Copy)]
-pub struct Dating {
-    pub began: Time,
-    pub now: Time,
-    pub origin: Origin,
-}
-
-impl Monitor {
-    pub(in crate::monitor) fn apply_facts(
+impl Pool {
+    /// Takes any fact but a listing. False if it is a conclusion that changes nothing.
+    pub(in crate::monitor) fn take(
         &mut self,
         now: Time,
-        facts: &[Fact],
+        fact: &Fact,
         context: &mut Context,
-    ) {
-        if facts.is_empty() {
-            return;
-        }
-        let is_open = |fact: &&Fact| {
-            fact.pool().is_none_or(|pool| !context.settings.closed_pools.contains(pool))
-        };
-        let mut facts: Vec<&Fact> = facts.iter().filter(is_open).collect();
-        facts.sort_unstable();
-        facts.dedup();
-        for fact in &facts {
-            self.apply_fact(now, fact, context);
-        }
-        self.units.sweep(facts.len());
-    }
-
-    fn apply_fact(&mut self, now: Time, fact: &Fact, context: &mut Context) {
+    ) -> bool {
         match fact {
-            Fact::Adopt(listing) => self.list(now, listing, Change::Adopt, context),
-            Fact::Mint(listing) => self.list(now, listing, Change::Mint, context),
+            Fact::Burn(burn) if fact.is_conclusion() => return self.burn_all(now, burn, context),
             Fact::Burn(burn) => self.report_burn(now, burn, context),
-            Fact::Retire { unit } => self.retire(now, unit, context),
             Fact::Recover(Recovery { unit, region, since }) => {
-                let dating = Dating { began: since.unwrap_or(now), now, origin: Origin::Event };
-                for place in self.places(unit, region.as_ref(), context).unwrap_or_default() {
-                    self.recover(place, dating, context);
-                }
+                let dating = Dating { began: since.unwrap_or(now), now };
+                let places = self.places(unit, region.as_ref());
+                return places
+                    .into_iter()
+                    .filter(|&place| self.recover(place, dating, context))
+                    .count()
+                    > 0;
             }
-            Fact::Buffer { pool, size } => {
-                let pool = self.pool_id(pool.as_ref(), context);
-                for state in &mut self.pools[pool].regions {
+            Fact::Retire { unit } => self.retire(now, unit),
+            Fact::Buffer { pool: _, size } => {
+                for state in &mut self.regions {
                     state.sites.expect(*size);
                     state.ledger.enter(Entry::of_pool(now, Change::Buffer(*size)));
                 }
-                self.wake_pool(pool, now);
+                self.wake_everywhere(now);
             }
-            Fact::Address { pool, endpoint, state } => {
-                let pool = self.pool_id(pool.as_ref(), context);
-                if self.pools[pool].addresses.record(now, endpoint, *state) {
-                    self.wake_pool(pool, now);
+            Fact::Address { pool: _, endpoint, state } => {
+                if self.addresses.record(now, endpoint, *state) {
+                    self.wake_everywhere(now);
                 }
             }
+            Fact::Kept(kept) => self.take_kept(now, kept, context),
+            Fact::Adopt(_) | Fact::Mint(_) => {}
+        }
+        true
+    }
+
+    fn take_kept(&mut self, now: Time, kept: &Kept, context: &Context) {
+        match kept {
+            Kept::Probing { pool: _, region, probing } => {
+                for region in self.regions_of(region.as_ref()) {
+                    self.regions[region].coverage.change(now, *probing, &self.settings);
+                    self.wake(region, now);
+                }
+            }
+            Kept::Degraded { pool: _, region, unit, degraded } => {
+                for place in self.places(unit, region.as_ref()) {
+                    self.set_degraded(place, *degraded, now);
+                }
+            }
+            Kept::Vantage { pool: _, vantage, region, state } => {
+                let key = VantageKey { name: vantage.clone(), region: region.clone() };
+                let vantages = Arc::make_mut(&mut self.vantages);
+                let before = match state {
+                    VantageState::Gone => vantages.remove(&key),
+                    VantageState::Working | VantageState::Faulty => vantages.insert(key, *state),
+                };
+                if [before, Some(*state)].contains(&Some(VantageState::Faulty)) {
+                    self.wake_everywhere(now);
+                }
+            }
+            Kept::Evidence { pool: _, part } => self.take_evidence(now, part, &context.settings),
+            Kept::Document { .. } => {}
         }
     }
 
-    fn pool_id(&mut self, name: Option<&PoolName>, context: &Context) -> PoolId {
-        let entry = self.pools.entry(name.cloned().unwrap_or(PoolName::DEFAULT));
-        let id = PoolId::new(entry.index());
-        entry.or_insert_with(|| Pool::new(context.settings.pool(id)));
-        id
+    /// Where an event about `host` in `region` applies.
+    fn places(&self, host: &Unit, region: Option<&Region>) -> Vec<UnitInRegion> {
+        let Some(unit) = self.units.find(host, &self.settings) else { return Vec::new() };
+        self.regions_of(region).into_iter().map(|region| UnitInRegion { unit, region }).collect()
     }
 
-    /// Where an event about `host` in `region` applies: with no region, everywhere. `None` if
-    /// the unit is unknown.
-    fn places(
-        &self,
-        host: &Unit,
-        region: Option<&Region>,
-        context: &Context,
-    ) -> Option<Vec<UnitInRegion>> {
-        let unit = self.units.find(host, &context.settings)?;
-        let pool = self.units[unit].pool;
-        let settings = context.settings.pool(pool);
-        let applies = |&id: &RegionId| {
-            region.is_none() || speaks_for(region, &settings.regions[id], settings)
-        };
-        let regions = self.pools[pool].region_ids().filter(applies);
-        Some(regions.map(|region| UnitInRegion { unit, pool, region }).collect())
-    }
-
-    fn list(&mut self, now: Time, listing: &Listing, change: Change, context: &mut Context) {
+    /// Takes a mint or an adoption, and for a new unit the `losses` that were waiting for it.
+    pub(in crate::monitor) fn list(
+        &mut self,
+        now: Time,
+        listing: &Listing,
+        minted: bool,
+        losses: Vec<Loss>,
+        context: &mut Context,
+    ) {
+        self.units.sweep();
         let host = &listing.unit;
-        let (unit, change) = match self.units.find(host, &context.settings) {
-            // A name is minted once. If it comes back from retirement, it is inventory.
-            Some(unit) => (unit, self.units.edit(unit).retired.take().map(|_| Change::Adopt)),
-            None => (self.register(now, listing, change == Change::Mint, context), Some(change)),
-        };
-        let is_alias = self.units.name(unit) != Some(host);
+        let known = self.units.find(host, &self.settings);
+        let unit = known.unwrap_or_else(|| self.register(now, listing, minted));
+        let Some(name) = self.units.name(unit).cloned() else { return };
         let record = self.units.edit(unit);
+        record.drop_old_tracks(now);
+        // A name is minted once. If it comes back from retirement, it is inventory.
+        let change = match known {
+            Some(_) => record.retired.take().map(|_| Change::Adopt),
+            None => Some(if minted { Change::Mint } else { Change::Adopt }),
+        };
+        record.moved = false;
         // Probing any host under a domain shows the whole domain, so one reserve keeps it hidden.
+        let is_alias = name != *host;
         record.probe = listing.probe
             && (record.probe || !is_alias || record.hosts == std::slice::from_ref(host));
         if is_alias && !record.hosts.contains(host) {
             record.hosts.push(host.clone());
         }
         let Some(change) = change else { return };
-        for place in self.places(host, None, context).unwrap_or_default() {
+        for place in self.places(host, None) {
             if self.units[unit].is_live(place.region) {
                 self.enter(place, now, now, change.clone());
             }
         }
-        let name = self.units.name(unit).cloned();
-        for orphan in std::iter::once(host).chain(&name) {
-            for loss in self.units.orphans.swap_remove(orphan).unwrap_or_default() {
-                self.apply_fact(now, &loss.into_fact(orphan.clone()), context);
-            }
+        for loss in losses.into_iter().filter(|_| known.is_none()) {
+            self.take(now, &loss.into_fact(name.clone()), context);
         }
     }
 
-    fn register(
-        &mut self,
-        now: Time,
-        listing: &Listing,
-        minted: bool,
-        context: &Context,
-    ) -> UnitId {
-        let Listing { unit: host, pool, provider, site, probe } = listing;
-        let pool = self.pool_id(pool.as_ref(), context);
-        let settings = context.settings.pool(pool);
-        let name = Some(host)
-            .filter(|_| settings.unit == Blockable::RegistrableDomain)
-            .map(Unit::registrable)
-            // Another pool may hold that very name as a host.
-            .filter(|domain| !self.units.records.contains_key(domain));
+    fn register(&mut self, now: Time, listing: &Listing, minted: bool) -> UnitId {
+        let Listing { unit: host, pool: _, provider, site, probe } = listing;
         let record = Record {
-            pool,
             provider: (provider.clone().or_else(|| host.platform()))
                 .unwrap_or(ProviderName::UNKNOWN),
             site: site.clone(),
             minted,
             born: now,
             retired: None,
+            moved: false,
             probe: *probe,
             hosts: Vec::new(),
-            regions: vec![RegionalState::default(); settings.regions.len()],
+            regions: vec![RegionalState::default(); self.regions.len()],
             tracks: Vec::new(),
         };
-        self.units.add(name.unwrap_or_else(|| host.clone()), record)
+        self.units
+            .add(if self.counts_domains() { host.registrable() } else { host.clone() }, record)
+    }
+
+    /// Gives up a host that another pool has listed.
+    pub(in crate::monitor) fn hand_over(&mut self, now: Time, host: &Unit) {
+        self.retire(now, host);
+        if let Some(unit) = self.units.find(host, &self.settings) {
+            let record = self.units.edit(unit);
+            record.moved = record.retired.is_some();
+        }
     }
 
     fn report_burn(&mut self, now: Time, burn: &Burn, context: &mut Context) {
-        let &Burn { unit: ref host, ref region, cause, since, within } = burn;
-        let Some(places) = self.places(host, region.as_ref(), context) else {
-            return self.units.remember_orphan(host, Loss::Burn(region.clone(), cause));
-        };
-        if places.is_empty()
-            && let Some(unit) = self.units.find(host, &context.settings)
-        {
-            self.pools[self.units[unit].pool].stray = Some((now, region.clone()));
+        let places = self.places(&burn.unit, burn.region.as_ref());
+        if places.is_empty() && self.units.find(&burn.unit, &self.settings).is_some() {
+            self.stray_burn = Some((now, burn.region.clone()));
         }
-        let dating = Dating { began: since.unwrap_or(now), now, origin: Origin::Event };
-        for place in places {
-            let state = &mut self.pools[place.pool].regions[place.region];
-            let unwatched = state.coverage.reported(now, context.settings.pool(place.pool));
+        for UnitInRegion { region, .. } in places {
+            let state = &mut self.regions[region];
+            let unwatched = state.coverage.reported(now, &self.settings);
             if unwatched > Span::ZERO {
                 state.ledger.enter(Entry::of_pool(now, Change::Unwatched(unwatched)));
-                self.wake(place.pool, place.region, now);
+                self.wake(region, now);
             }
-            self.burn(place, cause, within, dating, context);
         }
+        self.burn_all(now, burn, context);
     }
 
-    fn retire(&mut self, now: Time, host: &Unit, context: &Context) {
-        let Some(unit) = self.units.find(host, &context.settings) else {
-            return self.units.remember_orphan(host, Loss::Retire);
-        };
+    /// Burns a unit wherever `burn` applies. False if that changes nothing.
+    fn burn_all(&mut self, now: Time, burn: &Burn, context: &mut Context) -> bool {
+        let &Burn { ref unit, ref region, cause, since, within } = burn;
+        let dating = Dating { began: since.unwrap_or(now), now };
+        let places = self.places(unit, region.as_ref());
+        places.into_iter().filter(|&place| self.burn(place, cause, within, dating, context)).count()
+            > 0
+    }
+
+    fn retire(&mut self, now: Time, host: &Unit) {
+        let Some(unit) = self.units.find(host, &self.settings) else { return };
         let Some(name) = self.units.name(unit).cloned() else { return };
         let record = self.units.edit(unit);
         // A registrable domain stays in service while any of its hosts does.
         if record.retired.is_some() || name != *host && record.hosts != std::slice::from_ref(host) {
             return record.hosts.retain(|other| other != host);
         }
-        for place in self.places(host, None, context).unwrap_or_default() {
+        for place in self.places(host, None) {
             if self.units[unit].is_live(place.region) {
                 let since = self.units[unit].regions[place.region].since;
                 self.enter(place, now, now, Change::Retire { unit: name.clone() });
@@ -196,133 +199,5 @@ impl Monitor {
             }
         }
         self.units.edit(unit).retired = Some(now);
-    }
-
-    /// The time to enter a change that began at `began`: as close to that as the ledger allows.
-    fn date(&self, place: UnitInRegion, began: Time) -> Time {
-        let since = self.units[place.unit].regions[place.region].since;
-        began.max(since).max(self.pools[place.pool].regions[place.region].ledger.earliest_open())
-    }
-
-    pub(in crate::monitor) fn burn(
-        &mut self,
-        place: UnitInRegion,
-        cause: Cause,
-        within: Option<Span>,
-        dating: Dating,
-        context: &mut Context,
-    ) {
-        let time = self.date(place, dating.began);
-        let Some((pool, region, unit)) = self.names(place, context) else { return };
-        let record = &self.units[place.unit];
-        if record.regions[place.region].burned.is_some() {
-            return;
-        }
-        if let Some(retired) = record.retired {
-            // An operator who saw it first retired a unit that was already lost.
-            let state = &mut self.pools[place.pool].regions[place.region];
-            if time >= retired || !state.ledger.unretire(&unit, retired) {
-                return;
-            }
-            state.sites.count(record.site.as_ref(), true, retired, dating.now);
-        }
-        let fate = self.pools[place.pool].regions[place.region].ledger.expected_fate(time);
-        self.enter(place, time, dating.now, Change::Burn { unit: unit.clone(), within, fate });
-        self.set_burned(place, Some(cause), context);
-        context.findings.push(Finding::Burn {
-            time,
-            confirmed_at: dating.now,
-            pool,
-            region,
-            unit,
-            cause,
-            origin: dating.origin,
-        });
-    }
-
-    pub(in crate::monitor) fn recover(
-        &mut self,
-        place: UnitInRegion,
-        dating: Dating,
-        context: &mut Context,
-    ) {
-        let record = &self.units[place.unit];
-        if record.retired.is_some() || record.regions[place.region].burned.is_none() {
-            return;
-        }
-        let Some((pool, region, unit)) = self.names(place, context) else { return };
-        // Within one instant a recovery is applied before a burn, so it must not share its burn's.
-        let time = self
-            .date(place, dating.began.max(record.regions[place.region].since + Span::TICK))
-            .min(dating.now);
-        let burned = record.regions[place.region].since;
-        let lifted_after =
-            self.pools[place.pool].regions[place.region].ledger.lift(&unit, burned, time);
-        self.enter(place, time, dating.now, Change::Recover { lifted_after });
-        self.set_burned(place, None, context);
-        context.findings.push(Finding::Recovery {
-            time,
-            confirmed_at: dating.now,
-            pool,
-            region,
-            unit,
-            origin: dating.origin,
-        });
-    }
-
-    fn names(&self, place: UnitInRegion, context: &Context) -> Option<(PoolName, Region, Unit)> {
-        let pool = self.pools.get_index(place.pool.index())?.0.clone();
-        Some((
-            pool,
-            context.settings.pool(place.pool).regions[place.region].clone(),
-            self.units.name(place.unit)?.clone(),
-        ))
-    }
-
-    /// Marks a unit as burned or as live. The evidence for changing it back starts from nothing.
-    fn set_burned(&mut self, place: UnitInRegion, burned: Option<Cause>, context: &Context) {
-        let settings = context.settings.pool(place.pool);
-        let record = self.units.edit(place.unit);
-        let regional = &mut record.regions[place.region];
-        regional.burned = burned;
-        let reached = record.tracks.iter().any(|track| {
-            track.results().next() == Some(true) && !self.vantages[track.vantage].control
-        });
-        regional.liftable = burned != Some(Cause::Reported) || !reached;
-        for track in &mut record.tracks {
-            let Some((key, vantage)) = self.vantages.get_index(track.vantage.index()) else {
-                continue;
-            };
-            if speaks_for(key.region.as_ref(), &settings.regions[place.region], settings)
-                || vantage.control && burned == Some(Cause::Takedown)
-            {
-                match burned {
-                    Some(_) => track.reaching.discard(),
-                    None => track.discard_failures(),
-                }
-            }
-        }
-    }
-
-    /// Enters a unit's change in its ledger, dated `time`, and tells all that counts live units.
-    fn enter(&mut self, place: UnitInRegion, time: Time, now: Time, change: Change) {
-        let record = self.units.edit(place.unit);
-        let state = &mut self.pools[place.pool].regions[place.region];
-        let regional = &mut record.regions[place.region];
-        regional.since = time;
-        state.degraded -= u32::from(std::mem::take(&mut regional.degraded));
-        state.sites.count(
-            record.site.as_ref(),
-            matches!(change, Change::Adopt | Change::Mint | Change::Recover { .. }),
-            time,
-            now,
-        );
-        state.ledger.enter(Entry {
-            time,
-            change,
-            born: record.born,
-            provider: record.provider.clone(),
-        });
-        self.wake(place.pool, place.region, now);
     }
 }

@@ -1,11 +1,11 @@
 //! What is in service: the units and sites, and the ledger of their changes.
 
+mod changes;
 mod facts;
 mod ledger;
 mod sites;
 mod units;
 
-pub use self::facts::Dating;
 pub use self::ledger::{Change, Entry, Fate, Ledger};
 pub use self::sites::Sites;
 pub use self::units::{Record, Units};

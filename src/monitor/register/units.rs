@@ -1,4 +1,4 @@
-//! The register of units. It remembers every live one, and a bounded number of the dead.
+//! A pool's register of units. It remembers every live one, and a bounded number of the dead.
 
 use std::ops::Index;
 use std::sync::Arc;
@@ -7,19 +7,17 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::event::{Burn, Cause, Fact};
+use crate::event::Cause;
 use crate::monitor::detect::Track;
-use crate::monitor::ids::{PoolId, RegionId, UnitId};
-use crate::monitor::settings::{Blockable, Settings};
-use crate::types::name::{ProviderName, Region, Site, Unit};
+use crate::monitor::ids::{RegionId, UnitId};
+use crate::monitor::settings::{Blockable, PoolSettings};
+use crate::monitor::tuning::vantages;
+use crate::types::name::{ProviderName, Site, Unit};
 use crate::types::time::Time;
 
 /// Burned and retired units that are remembered. The ledger keeps the others' part in the rates.
 const MAX_DEAD: usize = 10_000;
-/// Names that are remembered as lost before their mint is known, and the events kept for each.
-const MAX_ORPHANS: usize = 20_000;
-const MAX_ORPHAN_FACTS: usize = 8;
-const SWEEP_EVERY: usize = 2048;
+const SWEEP_EVERY: usize = 1024;
 
 /// A unit's state in one region.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -34,12 +32,13 @@ pub struct RegionalState {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {
-    pub pool: PoolId,
     pub provider: ProviderName,
     pub site: Option<Site>,
     pub minted: bool,
     pub born: Time,
     pub retired: Option<Time>,
+    /// Whether it was retired by being listed in another pool.
+    pub moved: bool,
     /// False for a reserve.
     pub probe: bool,
     /// The hosts in service under it, in a pool that counts registrable domains.
@@ -61,34 +60,27 @@ impl Record {
         });
         burned.or(self.retired)
     }
+
+    /// Whether it is dead, and its last probe is too old to bear on any later one.
+    pub fn has_only_old_tracks(&self, now: Time) -> bool {
+        let is_old =
+            |track: &Track| track.cadence.last.is_none_or(|last| now - last > vantages::GONE_AFTER);
+        self.dead_since().is_some() && self.tracks.iter().all(is_old)
+    }
+
+    pub fn drop_old_tracks(&mut self, now: Time) {
+        if self.has_only_old_tracks(now) {
+            self.tracks.clear();
+        }
+    }
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Units {
     /// Records are shared between copies of the monitor until one of them changes.
     pub records: IndexMap<Unit, Arc<Record>, RandomState>,
-    /// Losses of names that are not known yet.
-    pub orphans: IndexMap<Unit, Vec<Loss>, RandomState>,
-    /// Facts since the last sweep.
-    facts: usize,
-}
-
-/// A burn or retirement that waits for its unit.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub enum Loss {
-    Burn(Option<Region>, Cause),
-    Retire,
-}
-
-impl Loss {
-    pub fn into_fact(self, unit: Unit) -> Fact {
-        match self {
-            Self::Burn(region, cause) => {
-                Fact::Burn(Burn { unit, region, cause, since: None, within: None })
-            }
-            Self::Retire => Fact::Retire { unit },
-        }
-    }
+    /// Listings since the last sweep.
+    listings: usize,
 }
 
 impl Index<UnitId> for Units {
@@ -101,12 +93,11 @@ impl Index<UnitId> for Units {
 
 impl Units {
     /// The unit that `host` is, or belongs to.
-    pub fn find(&self, host: &Unit, settings: &Settings) -> Option<UnitId> {
-        let index = self.records.get_index_of(host).or_else(|| {
-            settings.pools.iter().find(|pool| pool.unit == Blockable::RegistrableDomain)?;
-            let (index, _, record) = self.records.get_full(&host.registrable())?;
-            (settings.pool(record.pool).unit == Blockable::RegistrableDomain).then_some(index)
-        });
+    pub fn find(&self, host: &Unit, settings: &PoolSettings) -> Option<UnitId> {
+        let index = match settings.unit {
+            Blockable::Host => self.records.get_index_of(host),
+            Blockable::RegistrableDomain => self.records.get_index_of(&host.registrable()),
+        };
         index.map(UnitId::new)
     }
 
@@ -126,33 +117,19 @@ impl Units {
         UnitId::new(self.records.insert_full(name, Arc::new(record)).0)
     }
 
-    pub fn remember_orphan(&mut self, name: &Unit, loss: Loss) {
-        let losses = self.orphans.entry(name.clone()).or_default();
-        if losses.len() < MAX_ORPHAN_FACTS && !losses.contains(&loss) {
-            losses.push(loss);
-        }
-        if self.orphans.len() > MAX_ORPHANS + SWEEP_EVERY {
-            self.orphans.drain(..SWEEP_EVERY);
-        }
-    }
-
-    /// Now and then, forgets the dead units that were last heard of longest ago. No [`UnitId`]
+    /// Counts a listing, and now and then forgets the units that died longest ago. No [`UnitId`]
     /// survives this.
-    pub fn sweep(&mut self, facts: usize) {
-        self.facts += facts;
-        if self.facts < SWEEP_EVERY {
+    pub fn sweep(&mut self) {
+        self.listings += 1;
+        if self.listings < SWEEP_EVERY {
             return;
         }
-        self.facts = 0;
-        let last_heard = |record: &Record| {
-            let probed = record.tracks.iter().filter_map(|track| track.cadence.last).max();
-            record.dead_since().map(|dead| dead.max(probed.unwrap_or(dead)))
-        };
+        self.listings = 0;
         let mut dead: Vec<Time> =
-            self.records.values().filter_map(|record| last_heard(record)).collect();
+            self.records.values().filter_map(|record| record.dead_since()).collect();
         if let Some(surplus) = dead.len().checked_sub(MAX_DEAD) {
             let cutoff = *dead.select_nth_unstable(surplus).1;
-            self.records.retain(|_, record| last_heard(record).is_none_or(|heard| heard >= cutoff));
+            self.records.retain(|_, record| record.dead_since().is_none_or(|dead| dead >= cutoff));
         }
     }
 }

@@ -3,12 +3,12 @@
 use super::record::Record;
 use super::status::{AddressStatus, AvailabilityStatus, Fit, ProviderStatus};
 use super::{Estimate, Level, Status, habits, notes, verdict};
+use crate::event::kept::VantageState;
 use crate::model::levers::NoUse;
-use crate::monitor::detect::{faulty, serving};
-use crate::monitor::estimate::{Figures, NoCapacity, Posterior, Share};
-use crate::monitor::ids::{PoolId, RegionId};
-use crate::monitor::settings::{AddressSettings, Settings};
-use crate::monitor::{Context, Monitor};
+use crate::monitor::estimate::{Figures, Frontiers, NoCapacity, Posterior, Share};
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::settings::AddressSettings;
 use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
@@ -17,44 +17,22 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 /// The most uncovered sites that a status names.
 const SITES_NAMED: usize = 100;
 
-impl Monitor {
-    /// The status of every pool and region. Timers must have been run up to `now`.
-    pub fn statuses(&self, now: Time, context: &mut Context) -> Vec<Status> {
-        let places = self.pools.values().enumerate().flat_map(|(index, pool)| {
-            pool.region_ids().map(move |region| (PoolId::new(index), region))
-        });
-        places.filter_map(|(pool, region)| self.status(pool, region, now, context)).collect()
-    }
-
-    /// The pool and region that `status` is of.
-    pub(super) fn locate(
+impl Pool {
+    pub(super) fn status(
         &self,
-        status: &Status,
-        settings: &Settings,
-    ) -> Option<(PoolId, RegionId)> {
-        let pool = PoolId::new(self.pools.get_index_of(&status.pool)?);
-        let region =
-            settings.pool(pool).regions.iter().position(|known| *known == status.region)?;
-        Some((pool, RegionId::new(region)))
-    }
-
-    fn status(
-        &self,
-        id: PoolId,
-        region: RegionId,
+        id: RegionId,
         now: Time,
-        context: &mut Context,
-    ) -> Option<Status> {
-        let (name, pool) = self.pools.get_index(id.index())?;
-        let settings = context.settings.pool(id);
-        let figures = pool.figures(region, settings, now);
-        let (region, state) = (&settings.regions[region], &pool.regions[region]);
-        let address = pool.addresses.figures(&settings.address);
+        unknown_units: usize,
+        frontiers: &mut Frontiers,
+    ) -> Status {
+        let (settings, figures) = (&*self.settings, self.figures(id, now));
+        let (region, state) = (&settings.regions[id], &self.regions[id]);
+        let address = self.addresses.figures(&settings.address);
         let Figures { estimator, rates, beta, operation, .. } = &figures;
         let (stock, censor) = (&estimator.stock, &estimator.censor);
-        let frontier = figures.frontier(&mut context.frontiers);
+        let frontier = figures.frontier(frontiers);
         let beta_star = frontier.and_then(Result::ok);
-        let table = context.frontiers.of(operation);
+        let table = frontiers.of(operation);
         let per_day = |posterior: &Posterior| Estimate::of(posterior, SECONDS_PER_DAY);
         let burn = figures.losses(0.5).map(|_| figures.burn().unwrap_or(Rate::ZERO));
         let predicted = match figures.burn().zip(figures.mint()) {
@@ -74,15 +52,13 @@ impl Monitor {
         };
         let censor_status = habits::censor(&figures);
         let record = Record::new(state, settings, now);
-        let inside = || {
-            serving(&self.vantages, id, region, settings, now)
-                .filter(|(_, vantage)| !vantage.control)
-        };
+        let inside = || self.vantages_of(id).filter(|(key, _)| !key.is_control());
+        let is_faulty = |(_, state): &(_, VantageState)| *state == VantageState::Faulty;
         let providers = providers(&figures, now);
 
         let mut status = Status {
             time: now,
-            pool: name.clone(),
+            pool: self.name.clone(),
             region: region.clone(),
             level: Level::default(),
             verdict: String::new(),
@@ -146,10 +122,12 @@ impl Monitor {
             uncovered_sites: state.sites.dark().take(SITES_NAMED).cloned().collect(),
             worst_sites: record.as_ref().map(Record::worst_sites).unwrap_or_default(),
             last_mass_burn: censor.mass_burn.clone(),
-            last_probe: state.coverage.last_probe(),
-            blind: stock.live > 0 && state.coverage.is_blind(now, settings),
-            shutdown: inside().count() > 1 && inside().all(|(_, vantage)| vantage.is_faulty()),
-            faulty_vantages: faulty(&self.vantages, id, region, settings, now)
+            last_probe: self.detector.flows[id].cadence.last.or(state.coverage.last_before_pause()),
+            blind: state.coverage.is_blind(now, settings),
+            shutdown: inside().count() > 1 && inside().all(|vantage| is_faulty(&vantage)),
+            faulty_vantages: self
+                .vantages_of(id)
+                .filter(is_faulty)
                 .map(|(key, _)| key.name.clone())
                 .collect(),
             fit: Fit::default(),
@@ -159,9 +137,10 @@ impl Monitor {
             alert_details: Vec::new(),
         };
         notes::check_fit(&mut status, &figures, record.as_ref());
-        notes::note_ignored(&mut status, pool.stray.as_ref(), self.unknown_units());
+        let stray = self.stray_burn.as_ref().max(self.detector.stray_probe.as_ref());
+        notes::note_ignored(&mut status, stray, unknown_units);
         verdict::conclude(&mut status, state, &figures, record.as_ref());
-        Some(status)
+        status
     }
 }
 

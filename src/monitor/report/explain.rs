@@ -5,10 +5,10 @@ use utoipa::ToSchema;
 
 use crate::event::Cause;
 use crate::monitor::Monitor;
-use crate::monitor::detect::{Track, UnitEvidence};
+use crate::monitor::detect::{Track, UnitEvidence, Vantage, VantageKey};
 use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
 use crate::monitor::register::Record;
-use crate::monitor::settings::Settings;
 use crate::monitor::tuning::stock as tuning;
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit, VantageName};
 use crate::types::time::Time;
@@ -79,38 +79,81 @@ impl Monitor {
     /// Every remembered unit, or the one that `host` belongs to, once for each region.
     pub fn units<'a>(
         &'a self,
+        host: Option<&'a Unit>,
+        now: Time,
+    ) -> impl Iterator<Item = UnitReport> {
+        let mut pools: Vec<_> = self.pools().collect();
+        pools.sort_by_key(|pool| &pool.name);
+        pools.into_iter().flat_map(move |pool| pool.reports(host, now))
+    }
+
+    /// The vantages that have probed a unit or a canary of late, most recent first.
+    pub fn vantages(&self, now: Time) -> Vec<VantageReport> {
+        let mut seen: Vec<_> = self
+            .pools()
+            .flat_map(|pool| &pool.detector.vantages)
+            .filter(|(_, vantage)| now < vantage.gone_at())
+            .collect();
+        seen.sort_by_key(|&(key, _)| key);
+        // Each pool judges a vantage for itself, and the worst view is shown.
+        let report = |views: &[(&VantageKey, &Vantage)]| {
+            let (key, views) = (views[0].0, || views.iter().map(|(_, view)| view));
+            let probing = || views().filter(|view| view.probes_units);
+            VantageReport {
+                vantage: key.name.clone(),
+                region: key.region.clone().unwrap_or(Region::ALL),
+                last_probe: views().map(|view| view.last_seen).fold(Time::EPOCH, Time::max),
+                faulty: views().any(|view| view.is_faulty()),
+                noise: probing()
+                    .chain(views().filter(|_| probing().next().is_none()))
+                    .map(|view| view.noise)
+                    .fold(0.0, f64::max),
+            }
+        };
+        let mut reports: Vec<_> = seen.chunk_by(|a, b| a.0 == b.0).map(report).collect();
+        reports.sort_by_key(|report| std::cmp::Reverse(report.last_probe));
+        reports
+    }
+
+    /// The hosts worth probing. Reserves are never among them.
+    pub fn targets(&self, now: Time) -> Vec<Target> {
+        let wanted = |record: &Record| match record.retired {
+            Some(retired) => !record.moved && now - retired < tuning::PROBED_AFTER_RETIREMENT,
+            None => {
+                record.dead_since().is_none_or(|burned| now - burned < tuning::PROBED_AFTER_BURN)
+            }
+        };
+        let mut targets = Vec::new();
+        for pool in self.pools() {
+            for (unit, record) in
+                pool.units.records.iter().filter(|(_, record)| record.probe && wanted(record))
+            {
+                let host = record.hosts.first().unwrap_or(unit).clone();
+                targets.push(Target { host, pool: pool.name.clone() });
+            }
+        }
+        targets
+    }
+}
+
+impl Pool {
+    fn reports(
+        &self,
         host: Option<&Unit>,
         now: Time,
-        settings: &'a Settings,
-    ) -> impl Iterator<Item = UnitReport> + use<'a> {
-        let range = match host.map(|host| self.units.find(host, settings)) {
+    ) -> impl Iterator<Item = UnitReport> + use<'_> {
+        let range = match host.map(|host| self.units.find(host, &self.settings)) {
             None => 0..self.units.records.len(),
             Some(found) => found.map_or(0..0, |unit| unit.index()..unit.index() + 1),
         };
-        self.units.records[range].iter().flat_map(move |(unit, record)| {
-            (0..record.regions.len())
-                .map(RegionId::new)
-                .filter_map(move |region| self.report(unit, record, region, now, settings))
+        let own = self.units.records[range].iter().filter(|(_, record)| !record.moved);
+        own.flat_map(move |(unit, record)| {
+            self.region_ids().map(move |region| self.report(unit, record, region, now))
         })
     }
 
-    fn report(
-        &self,
-        unit: &Unit,
-        record: &Record,
-        region: RegionId,
-        now: Time,
-        settings: &Settings,
-    ) -> Option<UnitReport> {
-        let settings = settings.pool(record.pool);
-        let (regional, region) = (record.regions[region], &settings.regions[region]);
-        let probes = UnitEvidence {
-            tracks: &record.tracks,
-            vantages: &self.vantages,
-            settings,
-            region,
-            now,
-        };
+    fn report(&self, unit: &Unit, record: &Record, region: RegionId, now: Time) -> UnitReport {
+        let (regional, probes) = (record.regions[region], self.evidence_on(record, region, now));
         let evidence: Vec<_> =
             record.tracks.iter().filter_map(|track| self.results_from(track, &probes)).collect();
         let failing = |control: bool| {
@@ -147,10 +190,10 @@ impl Monitor {
             }
             _ => (UnitState::Live, "No trusted probe speaks against it."),
         };
-        Some(UnitReport {
+        UnitReport {
             unit: unit.clone(),
-            pool: self.pools.get_index(record.pool.index())?.0.clone(),
-            region: region.clone(),
+            pool: self.name.clone(),
+            region: probes.region.clone(),
             state,
             since: record.retired.filter(|_| state == UnitState::Retired).unwrap_or(regional.since),
             cause: regional.burned,
@@ -163,11 +206,11 @@ impl Monitor {
             retired_at: record.retired,
             probe: record.probe,
             evidence,
-        })
+        }
     }
 
     fn results_from(&self, track: &Track, probes: &UnitEvidence<'_>) -> Option<VantageResults> {
-        let (key, vantage) = self.vantages.get_index(track.vantage.index())?;
+        let (key, vantage) = self.detector.vantages.get_index(track.vantage.index())?;
         let mut results: Vec<bool> = track.results().collect();
         results.reverse();
         (vantage.control || probes.in_region(track)).then(|| VantageResults {
@@ -178,44 +221,5 @@ impl Monitor {
             failing_since: track.failing.began,
             faulty: vantage.is_faulty(),
         })
-    }
-
-    /// The vantages that have probed a unit or a canary of late, most recent first.
-    pub fn vantages(&self, now: Time) -> Vec<VantageReport> {
-        let mut reports: Vec<_> = (self.vantages.iter())
-            .filter(|(_, vantage)| now < vantage.gone_at())
-            .map(|(key, vantage)| VantageReport {
-                vantage: key.name.clone(),
-                region: key.region.clone().unwrap_or(Region::ALL),
-                last_probe: vantage.last_seen,
-                faulty: vantage.is_faulty(),
-                noise: vantage.noise,
-            })
-            .collect();
-        reports.sort_by_key(|report| std::cmp::Reverse(report.last_probe));
-        reports
-    }
-
-    /// The hosts worth probing. Reserves are never among them.
-    pub fn targets(&self, now: Time) -> Vec<Target> {
-        let wanted = |record: &Record| match record.retired {
-            Some(retired) => now - retired < tuning::PROBED_AFTER_RETIREMENT,
-            None => {
-                record.dead_since().is_none_or(|burned| now - burned < tuning::PROBED_AFTER_BURN)
-            }
-        };
-        let mut targets = Vec::new();
-        for (unit, record) in
-            self.units.records.iter().filter(|(_, record)| record.probe && wanted(record))
-        {
-            let Some((pool, _)) = self.pools.get_index(record.pool.index()) else { continue };
-            let host = record.hosts.first().unwrap_or(unit).clone();
-            targets.push(Target { host, pool: pool.clone() });
-        }
-        targets
-    }
-
-    pub fn knows(&self, host: &Unit, settings: &Settings) -> bool {
-        self.units.find(host, settings).is_some()
     }
 }

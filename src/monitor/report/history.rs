@@ -47,7 +47,7 @@ impl Monitor {
     /// The history behind `status`, ending in it.
     pub fn history(&self, status: &Status, settings: &Settings) -> Vec<Point> {
         let Some((pool, region)) = self.locate(status, settings) else { return Vec::new() };
-        let History(points) = &self.pools[pool].regions[region].history;
+        let History(points) = &pool.regions[region].history;
         let past = points.iter().filter(|point| point.time < status.time);
         let Status { time, live, buffer, beta, beta_star, .. } = *status;
         past.copied().chain([Point { time, live, buffer, beta, beta_star }]).collect()

@@ -5,6 +5,7 @@ mod explain;
 mod habits;
 mod history;
 mod notes;
+mod pools;
 mod question;
 mod record;
 mod status;

@@ -10,9 +10,8 @@ impl Monitor {
     /// The deployment behind `status`. Its burn rate is 0 while that is unknown.
     pub fn question(&self, status: &Status, settings: &Settings) -> Option<Question> {
         let (pool, region) = self.locate(status, settings)?;
-        let settings = settings.pool(pool);
-        let figures = self.pools[pool].figures(region, settings, status.time);
-        let PriceSettings { per_mint, per_unit_day } = settings.prices;
+        let figures = pool.figures(region, status.time);
+        let PriceSettings { per_mint, per_unit_day } = pool.settings.prices;
         Some(Question {
             burn: figures.burn().unwrap_or(Rate::ZERO),
             mint: figures.mint(),

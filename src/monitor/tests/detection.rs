@@ -59,8 +59,7 @@ fn a_block_at_one_network_of_several_is_degraded_and_at_most_is_a_burn() {
     let one = Script::pool(2).probes("u0", "a@IR", &blocked()).probes("u0", "b@IR", &up());
     let run = one.clone().run();
     assert_eq!((ledger(&run).len(), run.last().live, run.last().degraded), (0, 2, 1));
-    let report =
-        run.replay.monitor.units(None, at(300), &run.replay.context.settings).next().unwrap();
+    let report = run.replay.monitor.units(None, at(300)).next().unwrap();
     assert_eq!(
         (report.state, report.evidence[0].failing_since),
         (UnitState::Degraded, Some(at(55)))
@@ -234,4 +233,45 @@ fn noise_and_trouble_cost_under_one_burn_in_a_hundred() {
         found.len(),
         truth.len()
     );
+}
+
+#[test]
+fn a_vantage_whose_clock_is_ahead_cannot_make_the_others_look_stale() {
+    let script = (Script::pool(1).probes_every(1.0, "u0", "a@IR", &".".repeat(60)))
+        .probes_every(1.0, "u0", "b@IR", &".".repeat(60))
+        .probes_every(1.0, "u0", "ahead@IR", &runs(&[('.', 60), ('x', 9)]));
+    assert_eq!(ledger(&script.run()), [""; 0]);
+}
+
+#[test]
+fn a_vantage_cannot_burn_a_new_unit_before_the_others_have_probed_it() {
+    let usual = |script: Script, vantage| {
+        script.probes("u0", vantage, &".".repeat(13)).probes(
+            "u1",
+            vantage,
+            &runs(&[(' ', 12), ('.', 1)]),
+        )
+    };
+    let script = ["a@IR", "b@IR"].into_iter().fold(Script::pool(1).and(60.1, "mint", 1), usual);
+    let hurried = script.probes_every(0.25, "u1", "liar@IR", &runs(&[(' ', 241), ('x', 18)]));
+    assert_eq!(ledger(&hurried.run()), [""; 0]);
+}
+
+#[test]
+fn a_noisy_vantage_that_dies_is_faulty() {
+    let [unit, canary] = ["....x", "..x.."].map(|round| round.repeat(150) + &"x".repeat(18));
+    let run = Script::pool(1).probes("u0", "v@IR", &unit).probes("canary", "v@IR", &canary).run();
+    assert!(run.replay.monitor.vantages(run.last().time)[0].noise > 0.12);
+    assert_eq!((run.firings(AlertName::VantageFaulty).len(), run.last().live), (1, 1));
+}
+
+#[test]
+fn probers_that_take_a_new_name_each_time_are_forgotten() {
+    let script = (0..300_u32).fold(Script::pool(1), |script, run| {
+        let probe = json!({"type": "probe", "unit": "u0.example", "vantage": format!("pod-{run}"), "ok": true});
+        script.with(f64::from(run) * 600.0, probe)
+    });
+    let run = script.run();
+    let vantages = run.replay.monitor.pools().map(|pool| pool.detector.vantages.len());
+    assert!(vantages.sum::<usize>() < 90);
 }

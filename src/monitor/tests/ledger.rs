@@ -106,11 +106,30 @@ fn the_verdict_leads_with_sites_that_have_no_unit() {
 }
 
 #[test]
-fn the_state_stays_bounded_however_many_units_rotate() {
+fn a_name_that_is_long_dead_costs_only_its_place_in_the_directory() {
     let size = |hours| {
         let scenario =
             Scenario { duration: Span::hours(hours), minter: Minter::Instant, ..scenario(1, 60.0) };
-        postcard::to_stdvec(&run(&scenario).replay.monitor).unwrap().len() as f64
+        let run = run(&scenario);
+        (
+            postcard::to_stdvec(&run.replay.monitor).unwrap().len() as f64,
+            run.last().totals.mints as f64,
+        )
     };
-    assert!(size(700) < 1.3 * size(220));
+    let (young, old) = (size(220), size(700));
+    assert!((old.0 - young.0) / (old.1 - young.1) < 25.0);
+}
+
+#[test]
+fn closing_a_pool_changes_nothing_in_another() {
+    let listed = |script: Script, (unit, pool): (u32, &str)| {
+        script.with(0.0, json!({"type": "adopt", "unit": format!("u{unit}.example"), "pool": pool}))
+    };
+    let script = [(0, "a"), (1, "b"), (2, "b")]
+        .into_iter()
+        .fold(Script::default(), listed)
+        .and(9.0, "burn", 1);
+    let script = script.probes("u0", "v@IR", "..x...x...").probes("u2", "v@IR", ".x..x..x..");
+    let status = |config| json!(script.clone().run_with(config).last());
+    assert_eq!(status(""), status("closed_pools: [b]"));
 }

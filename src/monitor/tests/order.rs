@@ -83,11 +83,12 @@ proptest! {
     fn a_checkpoint_at_any_point_carries_on_the_same(seed: u64) {
         let plain = Replayed::new(CANONICAL, troubled(seed), None);
         let mut context = Context::new(plain.replay.context.settings.clone());
-        let mut monitor = Monitor::new(&context.settings);
+        let mut monitor = Monitor::default();
         for (index, moment) in Moment::all(troubled(seed)).enumerate() {
             monitor.apply(&moment, &mut context);
             if index % 23 == 0 {
                 monitor = postcard::from_bytes(&postcard::to_stdvec(&monitor).unwrap()).unwrap();
+                monitor.follow(&context);
             }
         }
         prop_assert!(postcard::to_stdvec(&monitor).unwrap() == state(&plain));
@@ -101,7 +102,7 @@ proptest! {
     fn the_estimator_agrees_with_the_register_whatever_happens(events in nonsense(), seed: u64) {
         let run = Replayed::new(TWO_REGIONS, events.clone(), None);
         for status in &run.replay.statuses {
-            let units = || run.replay.monitor.units(None, status.time, &run.replay.context.settings).filter(|unit| unit.region == status.region);
+            let units = || run.replay.monitor.units(None, status.time).filter(|unit| unit.region == status.region);
             let count = |states: &[UnitState]| units().filter(|unit| states.contains(&unit.state)).count() as u32;
             prop_assert_eq!((status.live, status.degraded), (count(&[UnitState::Live, UnitState::Degraded]), count(&[UnitState::Degraded])));
         }
