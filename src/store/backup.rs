@@ -1,22 +1,25 @@
 //! A consistent copy of either kind of database, as a SQLite file, taken while it is in use.
 
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::{StreamExt, TryFutureExt, TryStreamExt};
 use sqlx::any::AnyRow;
 use sqlx::{AssertSqlSafe, Row};
 
+use super::link::within;
 use super::rows::{self, Cell};
 use super::{Access, Location, Store};
 
+const PAGE_DEADLINE: Duration = Duration::from_secs(60);
 const TABLES: [&str; 8] = [
-    "log (seq, horizon)",
-    "facts (id, seq, time, body)",
-    "probe_blocks (id, seq, first_time, last_time, body)",
+    "log (seq, horizon, closed)",
+    "facts (id, seq, time, body, evidence)",
+    "probe_blocks (id, seq, first_time, last_time, body, lasting)",
     "identities (hash, expires)",
-    "names (kind, name)",
-    "checkpoints (time, version, state)",
+    "names (kind, name, used)",
+    "checkpoints (time, version, state, seq)",
     "documents (name, body)",
     "outbox (id, receiver, body)",
 ];
@@ -36,19 +39,23 @@ impl Store {
         } else {
             "BEGIN"
         };
-        let mut from = self.readers.begin_with(begin).await?;
-        let mut to = copy.writer.begin().await?;
-        sqlx::query("DELETE FROM log").execute(&mut *to).await?;
+        let mut from = self.readers.get().await?;
+        from.script(begin).await?;
+        let mut from = from.into_connection()?;
+        let mut to = copy.begin().await?;
+        to.link.script("DELETE FROM log").await?;
         for target in TABLES {
             let (table, columns) =
                 target.trim_end_matches(')').split_once(" (").unwrap_or_default();
             let mut pages = sqlx::query(AssertSqlSafe(format!("SELECT {columns} FROM {table}")))
-                .fetch(&mut *from)
+                .fetch(&mut from)
                 .try_chunks(64)
                 .boxed();
-            while let Some(page) = pages.try_next().await.map_err(|failed| failed.1)? {
+            while let Some(page) =
+                within(PAGE_DEADLINE, pages.try_next().map_err(|failed| failed.1)).await?
+            {
                 rows::insert(
-                    &mut to,
+                    &mut to.link,
                     target,
                     "",
                     page.iter().map(cells).collect::<Result<_, _>>()?,
@@ -57,7 +64,7 @@ impl Store {
             }
         }
         to.commit().await?;
-        sqlx::query("PRAGMA wal_checkpoint(TRUNCATE)").execute(&copy.writer).await?;
+        copy.writer.get().await?.script("PRAGMA wal_checkpoint(TRUNCATE)").await?;
         copy.close().await;
         std::fs::rename(draft, path)?;
         #[cfg(unix)]

@@ -7,10 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
+use sqlx::any::AnyConnectOptions;
 use sqlx::migrate::MigrateError;
-use sqlx::{AnyPool, ConnectOptions, Executor};
+use sqlx::postgres::{PgConnectOptions, PgSslMode};
+use sqlx::{ConnectOptions, query};
 
+use super::link::{Dialing, Links};
 use super::{Store, migrations};
 use crate::config::{Location, Secret};
 
@@ -28,9 +30,12 @@ const POSTGRES_SETUP: &str = "
     SET lock_timeout = '30s';
     SELECT set_config('synchronous_commit', 'on', false) WHERE \
                               current_setting('synchronous_commit') = 'off';";
-const READERS: u32 = 3;
-const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
-const WRITE_PATIENCE: Duration = Duration::from_secs(10);
+const READERS: usize = 3;
+/// It outlasts the wait for a frozen replica's transaction to be ended.
+const POSTGRES_DEADLINE: Duration = Duration::from_secs(12);
+/// It outlasts the wait for a busy file.
+const SQLITE_DEADLINE: Duration = Duration::from_secs(30);
+const MIGRATION_DEADLINE: Duration = Duration::from_secs(600);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {
@@ -55,18 +60,30 @@ impl Location {
         Ok(AnyConnectOptions::from_str(&url)?.disable_statement_logging())
     }
 
-    fn pool(&self, connections: u32, patience: Duration) -> Result<AnyPool> {
-        let is_remote = matches!(self, Self::Postgres(_));
-        let setup = if is_remote { POSTGRES_SETUP } else { SQLITE_SETUP };
-        let pool = AnyPoolOptions::new()
-            .max_connections(connections)
-            .acquire_timeout(patience)
-            .test_before_acquire(is_remote)
-            .after_connect(move |connection, _| {
-                Box::pin(async move { connection.execute(setup).await.map(drop) })
-            });
-        Ok(pool.connect_lazy_with(self.options()?))
+    fn dialing(&self) -> Result<Dialing> {
+        let (setup, deadline, is_remote) = match self {
+            Self::Sqlite(_) => (SQLITE_SETUP, SQLITE_DEADLINE, false),
+            Self::Postgres(url) => {
+                check_root_certificate(url)?;
+                (POSTGRES_SETUP, POSTGRES_DEADLINE, true)
+            }
+        };
+        Ok(Dialing { options: self.options()?, setup, deadline, is_remote })
     }
+}
+
+/// libpq trusts that certificate alone, and checks it from `require` on. The driver checks nothing
+/// below `verify-ca`, and adds the public authorities, so there any public certificate would pass.
+fn check_root_certificate(url: &Secret) -> Result<()> {
+    let is_key = |key: &str| ["sslrootcert", "ssl-root-cert", "ssl-ca"].contains(&key);
+    let is_given = url::Url::parse(url.expose())?.query_pairs().any(|(key, _)| is_key(&key))
+        || std::env::var_os("PGSSLROOTCERT").is_some();
+    let mode = PgConnectOptions::from_str(url.expose())?.get_ssl_mode();
+    ensure!(
+        !is_given || matches!(mode, PgSslMode::VerifyFull | PgSslMode::Disable),
+        "`sslrootcert` is checked only with `sslmode=verify-full`: set that, or leave it out"
+    );
+    Ok(())
 }
 
 impl Store {
@@ -83,41 +100,57 @@ impl Store {
         let lock = match (&location, access) {
             (Location::Sqlite(path), Access::Daemon) => Some(Arc::new(claim(path)?)),
             (Location::Sqlite(path), Access::Tool) => std::fs::metadata(path).map(|_| None)?,
-            (Location::Postgres(_), _) => {
-                // A pool would hide the cause behind its time-out.
-                let options = location.options()?;
-                tokio::time::timeout(WRITE_PATIENCE, options.connect())
-                    .await
-                    .context("no answer")?
-                    .map_err(super::Error::from)?;
-                None
-            }
+            (Location::Postgres(_), _) => None,
         };
+        let dialing = location.dialing()?;
         let store = Self {
-            writer: location.pool(1, WRITE_PATIENCE)?,
-            readers: location.pool(READERS, CONNECT_PATIENCE)?,
+            writer: Links::new(dialing.clone(), 1),
+            readers: Links::new(dialing, READERS),
             location,
             _lock: lock,
         };
         let migrator = migrations::migrator(&store.location);
         let newest = migrator.iter().map(|migration| migration.version).max();
         let found = match access {
-            Access::Daemon => match migrator.run(&store.writer).await {
-                Ok(()) => newest,
-                Err(MigrateError::VersionMissing(version)) => Some(version),
-                Err(error) => bail!("{error}"),
-            },
-            Access::Tool => sqlx::query_scalar("SELECT MAX(version) FROM _sqlx_migrations")
-                .fetch_one(&store.readers)
-                .await
-                .map_err(super::Error::from)?,
+            Access::Daemon => {
+                let mut connection = store.writer.get().await?.into_connection()?;
+                let migrated = tokio::time::timeout(
+                    MIGRATION_DEADLINE,
+                    migrator.run_direct(None, &mut connection, false),
+                );
+                match migrated.await.context("its migration did not end")? {
+                    Ok(()) => newest,
+                    Err(MigrateError::VersionMissing(version)) => Some(version),
+                    Err(error) => bail!("{error}"),
+                }
+            }
+            Access::Tool => {
+                let latest = query("SELECT MAX(version) FROM _sqlx_migrations");
+                store.readers.get().await?.first(latest).await?.and_then(|(version,)| version)
+            }
         };
         ensure!(
             found <= newest,
             "it was written by a newer release of burnwatch: upgrade this one"
         );
         ensure!(found == newest, "it is from an older release: start `burnwatch serve` on it once");
+        if access == Access::Daemon && store.is_shared() {
+            store.check_encoding().await?;
+        }
         Ok(store)
+    }
+
+    /// In another encoding, every message with a β in it would be refused. Tools can still read it.
+    async fn check_encoding(&self) -> Result<()> {
+        let setting = query("SELECT current_setting('server_encoding')");
+        let (encoding,): (String,) =
+            self.readers.get().await?.first(setting).await?.unwrap_or_default();
+        ensure!(
+            ["UTF8", "SQL_ASCII"].contains(&encoding.as_str()),
+            "its encoding is {encoding}, and burnwatch needs UTF8: create a database with \
+             `createdb --encoding=UTF8 --template=template0`, and move there with `burnwatch export`"
+        );
+        Ok(())
     }
 }
 

@@ -11,21 +11,28 @@ mod checkpoints;
 mod connect;
 mod documents;
 mod duplicates;
+mod expiry;
 mod leader;
+mod link;
 mod migrations;
 mod outbox;
 mod read;
 mod rows;
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use sqlx::{Any, AnyPool};
+use sqlx::query;
 
+pub use self::admission::Rules;
 pub use self::append::{Appender, Receipt, Submission};
 pub use self::block::SPAN as BLOCK_SPAN;
 pub use self::checkpoints::Checkpoint;
 pub use self::connect::Access;
-pub use self::documents::Document;
+pub use self::documents::{
+    CURSORS, Document, POOL_RULES, Replacement, SENT, SILENCES, is_portable,
+};
+use self::link::{Link, Links};
 use crate::config::Location;
 use crate::types::time::Time;
 
@@ -35,6 +42,10 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error("{0}")]
     Database(#[from] DatabaseError),
+    #[error("the database gave no answer in {} s", .0.as_secs())]
+    NoAnswer(Duration),
+    #[error("the connection was dropped after a failure")]
+    Dropped,
     #[error("the database holds a {0} that cannot be read")]
     Corrupt(&'static str),
 }
@@ -53,8 +64,8 @@ impl From<sqlx::Error> for Error {
 #[derive(Clone)]
 pub struct Store {
     /// One connection, so that a process's writers queue here and not in the database.
-    writer: AnyPool,
-    readers: AnyPool,
+    writer: Links,
+    readers: Links,
     location: Location,
     /// Held for as long as a daemon has a SQLite file.
     _lock: Option<Arc<std::fs::File>>,
@@ -71,14 +82,16 @@ pub struct Head {
 
 /// A write transaction that holds the log.
 pub struct Transaction {
-    sql: sqlx::Transaction<'static, Any>,
+    link: Link,
     head: Head,
+    /// Probes before this are no longer taken. It runs ahead of their expiry.
+    closed_before: Time,
 }
 
 impl Store {
     pub async fn head(&self) -> Result<Head> {
-        let (seq, expired_before) =
-            sqlx::query_as("SELECT seq, horizon FROM log").fetch_one(&self.readers).await?;
+        let head = self.readers.get().await?.first(query("SELECT seq, horizon FROM log")).await?;
+        let (seq, expired_before) = head.ok_or(Error::Corrupt("log"))?;
         Ok(Head { seq, expired_before: Time::from_millis(expired_before) })
     }
 
@@ -86,17 +99,17 @@ impl Store {
         self.begin_with(0).await
     }
 
+    /// Begins a transaction that counts as this many commits of events.
     async fn begin_with(&self, commits: i64) -> Result<Transaction> {
-        let mut sql = self.writer.begin().await?;
+        let mut link = self.writer.get().await?;
+        link.in_transaction = true;
+        link.script("BEGIN").await?;
         let take =
-            sqlx::query_as("UPDATE log SET seq = seq + $1 RETURNING seq, horizon").bind(commits);
-        // Reading to the end lets the statement finish, so that its errors surface here.
-        let (seq, expired_before) =
-            take.fetch_all(&mut *sql).await?.pop().ok_or(Error::Corrupt("log"))?;
-        Ok(Transaction {
-            sql,
-            head: Head { seq, expired_before: Time::from_millis(expired_before) },
-        })
+            query("UPDATE log SET seq = seq + $1 RETURNING seq, horizon, closed").bind(commits);
+        let (seq, expired_before, closed_before) =
+            link.first(take).await?.ok_or(Error::Corrupt("log"))?;
+        let head = Head { seq, expired_before: Time::from_millis(expired_before) };
+        Ok(Transaction { link, head, closed_before: Time::from_millis(closed_before) })
     }
 
     /// Whether other processes may write to it.
@@ -111,8 +124,10 @@ impl Store {
 }
 
 impl Transaction {
-    pub async fn commit(self) -> Result<()> {
-        Ok(self.sql.commit().await?)
+    pub async fn commit(mut self) -> Result<()> {
+        self.link.script("COMMIT").await?;
+        self.link.in_transaction = false;
+        Ok(())
     }
 }
 

@@ -1,9 +1,9 @@
 //! Inserting many rows with few statements.
 
+use sqlx::AssertSqlSafe;
 use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, AssertSqlSafe};
 
-use super::Result;
+use super::{Link, Result};
 
 /// Statements hold a power of two of rows up to this, so that few of them need preparing.
 const MAX_ROWS: usize = 256;
@@ -16,7 +16,7 @@ pub enum Cell {
 
 /// Runs `INSERT INTO {target} VALUES … {tail}`, and gives what that returns.
 pub async fn insert(
-    connection: &mut AnyConnection,
+    link: &mut Link,
     target: &'static str,
     tail: &'static str,
     rows: Vec<Vec<Cell>>,
@@ -44,7 +44,7 @@ pub async fn insert(
                 Cell::Bytes(bytes) => query.bind(bytes),
             };
         }
-        returned.extend(query.fetch_all(&mut *connection).await?);
+        returned.extend(link.rows(query).await?);
     }
     Ok(returned)
 }
