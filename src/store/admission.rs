@@ -1,17 +1,20 @@
 //! The names in use, and the bounds on how many there may be.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 use smol_str::SmolStr;
-use sqlx::AnyConnection;
+use sqlx::query;
 
-use super::Result;
 use super::rows::{self, Cell};
+use super::{Link, Result};
+use crate::config::Config;
 use crate::event::{BadEvent, Batch, Body, Burn, Fact, Listing, Probe, Problem};
 use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
 use crate::types::limits;
+use crate::types::name::Region;
+use crate::types::time::{Span, Time};
 
 /// Each kind of name, as events and the `names` table call it, with its bound.
 const KINDS: [(&str, usize); 4] = [
@@ -20,79 +23,124 @@ const KINDS: [(&str, usize); 4] = [
     ("provider", limits::PROVIDERS),
     ("vantage", limits::VANTAGES),
 ];
+const POOL: usize = 0;
+/// The time of a name's last use is rounded up to this, so that it seldom has to be written.
+const USE_STEP: Span = Span::hours(1);
+
+/// What the config says about names.
+#[derive(Default)]
+pub struct Rules {
+    settings: Settings,
+    /// By kind, the names that are taken however many others there are.
+    assured: [BTreeSet<SmolStr>; KINDS.len()],
+}
+
+impl From<&Config> for Rules {
+    fn from(config: &Config) -> Self {
+        fn set(names: impl IntoIterator<Item: AsRef<str>>) -> BTreeSet<SmolStr> {
+            names.into_iter().map(SmolStr::new).collect()
+        }
+        let tokens = || config.auth.tokens.iter();
+        let pools = config.pools.iter().map(|pool| &pool.name).chain(&config.closed_pools);
+        let regions = (config.pools.iter().flat_map(|pool| pool.regions.clone()))
+            .chain(tokens().filter_map(|token| token.region.clone()))
+            .chain(config.sources.iter().filter_map(|source| source.place().1.cloned()))
+            .chain([Region::CONTROL]);
+        let vantages = (tokens().filter_map(|token| token.vantage.as_ref().map(AsRef::as_ref)))
+            .chain(config.sources.iter().map(|source| source.place().0));
+        Self {
+            settings: config.settings(),
+            assured: [set(pools), set(regions), BTreeSet::new(), set(vantages)],
+        }
+    }
+}
 
 #[derive(Default)]
 pub struct Names {
-    known: [HashSet<SmolStr>; KINDS.len()],
-    unsaved: Vec<(usize, SmolStr)>,
+    /// By kind, each name with a time after its last use.
+    known: [HashMap<SmolStr, Time>; KINDS.len()],
+    unsaved: BTreeMap<(usize, SmolStr), Time>,
 }
 
 impl Names {
-    pub async fn load(connection: &mut AnyConnection) -> Result<Self> {
+    pub async fn load(link: &mut Link) -> Result<Self> {
         let mut names = Self::default();
-        for (kind, name) in sqlx::query_as::<_, (String, String)>("SELECT kind, name FROM names")
-            .fetch_all(connection)
-            .await?
+        for (kind, name, used) in
+            link.all::<(String, String, i64)>(query("SELECT kind, name, used FROM names")).await?
         {
             if let Some(kind) = KINDS.iter().position(|known| known.0 == kind) {
-                names.known[kind].insert(name.into());
+                names.known[kind].insert(name.into(), Time::from_millis(used));
             }
         }
         Ok(names)
     }
 
-    /// Settles the batch's pools and takes in its new names, or refuses it whole.
-    pub fn admit(
-        &mut self,
-        batch: &mut Batch,
-        settings: &Settings,
-    ) -> std::result::Result<(), BadEvent> {
+    /// Settles the batch's pools and takes in its names, or refuses it whole.
+    pub fn admit(&mut self, batch: &mut Batch, rules: &Rules) -> std::result::Result<(), BadEvent> {
         if batch.events.iter().any(|event| event.as_fact().is_some()) {
             assign_pools(
                 batch,
-                settings,
-                self.known[0].iter().filter_map(|name| name.parse().ok()),
+                &rules.settings,
+                self.known[POOL].keys().filter_map(|name| name.parse().ok()),
             )?;
         }
-        let mut new: [BTreeSet<&str>; KINDS.len()] = Default::default();
-        let mut previous = [None; KINDS.len()];
+        let mut used: BTreeMap<(usize, &str), Time> = BTreeMap::new();
+        let mut room: [Option<usize>; KINDS.len()] = Default::default();
+        let mut previous = (Time::EPOCH, [None; KINDS.len()]);
         for (index, event) in batch.events.iter().enumerate() {
-            let names = names(&event.body);
-            for (kind, name) in
-                names.into_iter().enumerate().filter(|&(kind, name)| name != previous[kind])
-            {
-                let Some(name) = name.filter(|name| !self.known[kind].contains(*name)) else {
-                    continue;
-                };
-                let (field, limit) = KINDS[kind];
-                if new[kind].insert(name) && self.known[kind].len() + new[kind].len() > limit {
-                    return Err(batch.blame(
-                        index,
-                        Problem::new(
-                            field,
-                            format!("is new, and the limit of {limit} {field}s is reached"),
-                        ),
-                    ));
-                }
+            let (until, names) = (event.time.floor(USE_STEP) + USE_STEP, names(&event.body));
+            if std::mem::replace(&mut previous, (until, names)) == (until, names) {
+                continue;
             }
-            previous = names;
+            for (kind, name) in
+                names.into_iter().enumerate().filter_map(|(kind, name)| Some((kind, name?)))
+            {
+                let known = self.known[kind].get(name);
+                if known >= Some(&until) {
+                    continue;
+                }
+                if known.is_none()
+                    && !used.contains_key(&(kind, name))
+                    && !rules.assured[kind].contains(name)
+                {
+                    let room = room[kind].get_or_insert_with(|| self.room(kind, rules));
+                    *room = room.checked_sub(1).ok_or_else(|| batch.blame(index, no_room(kind)))?;
+                }
+                let latest = used.entry((kind, name)).or_insert(until);
+                *latest = until.max(*latest);
+            }
         }
-        for (kind, names) in new.into_iter().enumerate() {
-            self.known[kind].extend(names.iter().map(SmolStr::new));
-            self.unsaved.extend(names.into_iter().map(|name| (kind, name.into())));
+        for ((kind, name), until) in used {
+            self.known[kind].insert(name.into(), until);
+            self.unsaved.insert((kind, name.into()), until);
         }
         Ok(())
     }
 
-    pub async fn save(&mut self, connection: &mut AnyConnection) -> Result<()> {
-        let row = |(kind, name): (usize, SmolStr)| {
-            vec![Cell::Text(KINDS[kind].0.into()), Cell::Text(name.into())]
-        };
-        let rows = self.unsaved.drain(..).map(row).collect();
-        rows::insert(connection, "names (kind, name)", "ON CONFLICT DO NOTHING", rows)
-            .await
-            .map(drop)
+    /// How many more names of this kind may be taken. Closing a pool makes room for another.
+    fn room(&self, kind: usize, rules: &Rules) -> usize {
+        let assured =
+            rules.assured[kind].iter().filter(|name| self.known[kind].contains_key(*name));
+        KINDS[kind].1.saturating_sub(self.known[kind].len() - assured.count())
     }
+
+    pub async fn save(&mut self, link: &mut Link) -> Result<()> {
+        let row = |((kind, name), used): ((usize, SmolStr), Time)| {
+            vec![
+                Cell::Text(KINDS[kind].0.into()),
+                Cell::Text(name.into()),
+                Cell::Number(used.millis()),
+            ]
+        };
+        let rows = std::mem::take(&mut self.unsaved).into_iter().map(row).collect();
+        let or_update = "ON CONFLICT (kind, name) DO UPDATE SET used = excluded.used";
+        rows::insert(link, "names (kind, name, used)", or_update, rows).await.map(drop)
+    }
+}
+
+fn no_room(kind: usize) -> Problem {
+    let (field, limit) = KINDS[kind];
+    Problem::new(field, format!("is new, and the limit of {limit} {field}s is reached"))
 }
 
 fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
@@ -114,7 +162,7 @@ fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
             Fact::Buffer { pool, size: _ } | Fact::Address { pool, endpoint: _, state: _ } => {
                 [text(pool.as_ref()), None, None, None]
             }
-            Fact::Recover(_) | Fact::Retire { unit: _ } => [None; KINDS.len()],
+            Fact::Recover(_) | Fact::Retire { unit: _ } | Fact::Kept(_) => [None; KINDS.len()],
         },
     }
 }

@@ -3,15 +3,15 @@
 use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
-use sqlx::Row;
+use sqlx::{Row, query};
 
-use super::admission::Names;
-use super::block::Block;
+use super::admission::{Names, Rules};
+use super::block::{self, Block};
 use super::duplicates::SeenProbes;
 use super::rows::{self, Cell};
-use super::{Document, Result, Store, Transaction};
-use crate::event::{BadEvent, Batch, Body, Event, Fact};
-use crate::monitor::settings::Settings;
+use super::{Document, Replacement, Result, Store, Transaction};
+use crate::event::kept::Kept;
+use crate::event::{BadEvent, Batch, Event, Fact};
 use crate::types::name::PoolName;
 use crate::types::time::Time;
 
@@ -20,8 +20,8 @@ type Identity = [u8; 16];
 #[derive(Default)]
 pub struct Submission {
     pub batch: Batch,
-    /// A source's cursor, which moves if and only if the events are stored.
-    pub cursor: Option<Document>,
+    /// A source's cursor, which moves only if the events are stored.
+    pub cursor: Option<Replacement>,
 }
 
 /// What became of a batch.
@@ -77,7 +77,7 @@ impl Appender {
     pub async fn append(
         &mut self,
         submissions: &mut [Submission],
-        settings: &Settings,
+        rules: &Rules,
     ) -> Result<Vec<std::result::Result<Receipt, BadEvent>>> {
         let known = self.known.take();
         let mut tx = self.store.begin_with(1).await?;
@@ -86,13 +86,13 @@ impl Appender {
             Some(known) if known.seq + 1 == seq => Known { seq, ..known },
             _ => Known {
                 seq,
-                names: Names::load(&mut tx.sql).await?,
-                probes: SeenProbes::load(&mut tx.sql).await?,
+                names: Names::load(&mut tx.link).await?,
+                probes: SeenProbes::load(&mut tx.link).await?,
             },
         };
         let admitted: Vec<_> = submissions
             .iter_mut()
-            .map(|submission| known.names.admit(&mut submission.batch, settings))
+            .map(|submission| known.names.admit(&mut submission.batch, rules))
             .collect();
         let taken: Vec<&Submission> = submissions
             .iter()
@@ -117,10 +117,10 @@ impl Appender {
             .filter(|(_, fate)| **fate == Fate::New)
             .map(|(event, _)| *event)
             .collect();
-        tx.insert(&new).await?;
-        known.names.save(&mut tx.sql).await?;
+        tx.insert(seq, &new).await?;
+        known.names.save(&mut tx.link).await?;
         for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
-            tx.put(cursor).await?;
+            tx.replace(cursor).await?;
         }
         tx.commit().await?;
         known.probes.trim();
@@ -135,8 +135,8 @@ impl Appender {
 
 impl Transaction {
     async fn classify(&mut self, events: &[&Event], seen: &mut SeenProbes) -> Result<Vec<Fate>> {
-        let expired_before = self.head.expired_before;
-        let is_expired = |event: &Event| event.time < expired_before && event.as_fact().is_none();
+        let closed_before = self.closed_before;
+        let is_expired = |event: &Event| event.time < closed_before && expires(event);
         let identities: Vec<_> =
             events.iter().map(|event| event.identity().filter(|_| !is_expired(event))).collect();
         let identified = events
@@ -145,17 +145,19 @@ impl Transaction {
             .filter_map(|(event, identity)| Some((*event, (*identity)?)))
             .collect();
         let mut unseen = self.claim(identified).await?;
-        seen.recall(&mut self.sql, events).await?;
+        seen.recall(&mut self.link, events).await?;
 
-        let fate = |(event, identity): (&&Event, Option<Identity>)| match &event.body {
-            _ if is_expired(event) => Fate::Expired,
-            _ if identity.is_some_and(|identity| !unseen.remove(&identity)) => Fate::Duplicate,
-            Body::Probe(probe)
-                if !seen.insert(event.time, probe) && identity.is_none() && event.timed =>
-            {
-                Fate::Duplicate
+        let fate = |(event, identity): (&&Event, Option<Identity>)| {
+            if is_expired(event) {
+                return Fate::Expired;
             }
-            _ => Fate::New,
+            let is_packed = block::Row::of(&event.body).is_some();
+            let is_new = identity.is_none_or(|identity| unseen.remove(&identity))
+                && (!is_packed
+                    || seen.insert(event.time, &event.body)
+                    || identity.is_some()
+                    || !event.timed);
+            if is_new { Fate::New } else { Fate::Duplicate }
         };
         Ok(events.iter().zip(identities).map(fate).collect())
     }
@@ -165,7 +167,7 @@ impl Transaction {
         let mut rows = HashMap::new();
         let mut buffers = HashMap::new();
         for (event, identity) in events {
-            rows.insert(identity, if event.as_fact().is_some() { Time::END } else { event.time });
+            rows.insert(identity, if expires(event) { event.time } else { Time::END });
             if let Some(Fact::Buffer { pool: Some(pool), .. }) = event.as_fact() {
                 buffers.insert(pool, (!event.timed && event.id.is_none()).then_some(identity));
             }
@@ -175,7 +177,7 @@ impl Transaction {
         };
         let rows = rows.into_iter().map(row).collect();
         let claimed = rows::insert(
-            &mut self.sql,
+            &mut self.link,
             "identities (hash, expires)",
             "ON CONFLICT DO NOTHING RETURNING hash",
             rows,
@@ -196,50 +198,34 @@ impl Transaction {
         if let Some(before) =
             self.get::<Option<Identity>>(&name).await?.filter(|before| Some(*before) != latest)
         {
-            sqlx::query("DELETE FROM identities WHERE hash = $1")
-                .bind(before.to_vec())
-                .execute(&mut *self.sql)
+            self.link
+                .run(query("DELETE FROM identities WHERE hash = $1").bind(before.to_vec()))
                 .await?;
         }
         self.put(&Document::new(name, &latest)).await
     }
 
-    async fn insert(&mut self, events: &[&Event]) -> Result<()> {
-        let Some(earliest) = events.iter().map(|event| event.time).min() else { return Ok(()) };
-        let seq = self.head.seq;
-        self.insert_facts(seq, events).await?;
-        let probes = events.iter().filter_map(|event| match &event.body {
-            Body::Probe(probe) => Some((event.time, probe)),
-            Body::Fact(_) => None,
-        });
-        let row = |block: Block| {
-            vec![
-                Cell::Number(seq),
-                Cell::Number(block.first.millis()),
-                Cell::Number(block.last.millis()),
-                Cell::Bytes(block.body),
-            ]
-        };
-        let blocks = Block::pack(probes.collect()).into_iter().map(row).collect();
-        rows::insert(&mut self.sql, "probe_blocks (seq, first_time, last_time, body)", "", blocks)
-            .await?;
-        sqlx::query("DELETE FROM checkpoints WHERE time > $1")
-            .bind(earliest.millis())
-            .execute(&mut *self.sql)
-            .await?;
-        Ok(())
-    }
+    pub(super) async fn insert(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
+        let blocks = Block::pack(events.iter().map(|event| (event.time, &event.body)));
+        let blocks = blocks.into_iter().map(|block| block.into_row(seq)).collect();
+        rows::insert(&mut self.link, block::TABLE, "", blocks).await?;
 
-    pub(super) async fn insert_facts(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
-        let row = |event: &Event| {
-            vec![
-                Cell::Number(seq),
-                Cell::Number(event.time.millis()),
-                Cell::Text(Event { timed: true, ..event.clone() }.to_json()),
-            ]
-        };
-        let rows =
-            events.iter().copied().filter(|event| event.as_fact().is_some()).map(row).collect();
-        rows::insert(&mut self.sql, "facts (seq, time, body)", "", rows).await.map(drop)
+        let mut facts = Vec::new();
+        for &event in events.iter().filter(|event| block::Row::of(&event.body).is_none()) {
+            if let Some(Kept::Document { name, body }) = event.as_kept() {
+                self.put(&Document::new(name, body)).await?;
+            } else {
+                let body = Event { timed: true, ..event.clone() }.to_json();
+                let [seq, time, evidence] =
+                    [seq, event.time.millis(), expires(event).into()].map(Cell::Number);
+                facts.push(vec![seq, time, Cell::Text(body), evidence]);
+            }
+        }
+        rows::insert(&mut self.link, "facts (seq, time, body, evidence)", "", facts).await.map(drop)
     }
+}
+
+/// Whether it is a probe, or evidence from probes.
+fn expires(event: &Event) -> bool {
+    matches!(event.as_fact(), None | Some(Fact::Kept(Kept::Evidence { .. })))
 }

@@ -1,6 +1,6 @@
-//! Recognising probes that have no id and were sent before.
+//! Recognising probes and address events that have no id and were sent before.
 //!
-//! Probes are stored in blocks, so no index can do it. The recent ones are remembered by hash,
+//! They are stored in blocks, so no index can do it. The recent ones are remembered by hash,
 //! and for older ones the blocks of their time are read back.
 
 use std::collections::BTreeMap;
@@ -8,15 +8,16 @@ use std::hash::BuildHasher;
 
 use foldhash::HashSet;
 use foldhash::quality::RandomState;
-use futures_util::TryStreamExt;
-use sqlx::AnyConnection;
+use sqlx::query;
 
-use super::Result;
-use super::block::{Block, SPAN};
-use crate::event::{Event, Probe};
+use super::block::{Block, Row, SPAN};
+use super::read::stored_fact;
+use super::{Link, Result};
+use crate::event::{Body, Event};
 use crate::types::time::{Span, Time};
 
 const REMEMBERED: usize = 300_000;
+const BLOCKS_PER_PAGE: i64 = 256;
 const BUCKET: Span = Span::seconds(1);
 
 pub struct SeenProbes {
@@ -32,11 +33,16 @@ pub struct SeenProbes {
 impl SeenProbes {
     const BUCKET_COST: usize = 8;
 
-    pub async fn load(connection: &mut AnyConnection) -> Result<Self> {
+    pub async fn load(link: &mut Link) -> Result<Self> {
         // Blocks that begin in an earlier hour also end in it.
         let newest = "SELECT COALESCE(MAX(last_time), -1000) FROM probe_blocks
                       WHERE first_time >= (SELECT MAX(first_time) FROM probe_blocks) - 3600000";
-        let newest = Time::from_millis(sqlx::query_scalar(newest).fetch_one(connection).await?);
+        let (block,): (i64,) = link.first(query(newest)).await?.unwrap_or_default();
+        let (fact,): (i64,) = link
+            .first(query("SELECT COALESCE(MAX(time), -1000) FROM facts"))
+            .await?
+            .unwrap_or_default();
+        let newest = Time::from_millis(block.max(fact));
         Ok(Self {
             complete_from: newest.floor(BUCKET) + BUCKET,
             buckets: BTreeMap::new(),
@@ -46,47 +52,59 @@ impl SeenProbes {
     }
 
     /// Makes sure that the stored probes from the times of these events are known.
-    pub async fn recall(
-        &mut self,
-        connection: &mut AnyConnection,
-        events: &[&Event],
-    ) -> Result<()> {
+    pub async fn recall(&mut self, link: &mut Link, events: &[&Event]) -> Result<()> {
         let unknown = |bucket: &Time| !self.buckets.contains_key(bucket);
         let older = events
             .iter()
-            .filter(|event| event.time < self.complete_from && event.as_fact().is_none());
+            .filter(|event| event.time < self.complete_from && Row::of(&event.body).is_some());
         let mut wanted: Vec<Time> =
             older.map(|event| event.time.floor(BUCKET)).filter(unknown).collect();
         wanted.sort_unstable();
         wanted.dedup();
         for hour in wanted.chunk_by(|a, b| a.floor(SPAN) == b.floor(SPAN)) {
-            let (first, last) = (hour[0], hour[hour.len() - 1] + BUCKET);
-            let overlapping = "SELECT first_time, last_time, body FROM probe_blocks WHERE \
-                               first_time >= $1 AND first_time < $2 AND last_time >= $3";
-            let query = sqlx::query_as(overlapping)
-                .bind(first.floor(SPAN).millis())
-                .bind(last.millis())
-                .bind(first.millis());
-            let mut rows = query.fetch(&mut *connection);
-            while let Some((first, last, body)) = rows.try_next().await? {
-                Block { first: Time::from_millis(first), last: Time::from_millis(last), body }
-                    .unpack(|time, probe| {
-                        if hour.binary_search(&time.floor(BUCKET)).is_ok() {
-                            self.insert(time, &probe);
-                        }
-                    })?;
-            }
+            self.recall_hour(link, hour).await?;
         }
         Ok(())
     }
 
-    /// True if the probe is new. Its time must have been recalled.
-    pub fn insert(&mut self, time: Time, probe: &Probe) -> bool {
+    async fn recall_hour(&mut self, link: &mut Link, buckets: &[Time]) -> Result<()> {
+        let (from, until) = (buckets[0], buckets[buckets.len() - 1] + BUCKET);
+        let mut remember = |time: Time, body: Body| {
+            if buckets.binary_search(&time.floor(BUCKET)).is_ok() {
+                self.insert(time, &body);
+            }
+        };
+        let overlapping = "SELECT id, first_time, last_time, body FROM probe_blocks
+                           WHERE (first_time, id) > ($1, $2) AND first_time < $3 AND last_time >= $4
+                           ORDER BY first_time, id LIMIT $5";
+        let mut after = Some((from.floor(SPAN).millis(), i64::MIN));
+        while let Some((time, id)) = after {
+            let page =
+                query(overlapping).bind(time).bind(id).bind(until.millis()).bind(from.millis());
+            let rows: Vec<(i64, i64, i64, Vec<u8>)> = link.all(page.bind(BLOCKS_PER_PAGE)).await?;
+            after = rows.get(BLOCKS_PER_PAGE as usize - 1).map(|row| (row.1, row.0));
+            for (_, first, last, body) in rows {
+                Block::stored((first, last, body)).unpack(&mut remember)?;
+            }
+        }
+        // Schema 1 stored address events one by one.
+        let addresses = r#"SELECT body FROM facts WHERE time >= $1 AND time < $2 AND body LIKE '{"type":"address"%'"#;
+        for (body,) in
+            link.all::<(String,)>(query(addresses).bind(from.millis()).bind(until.millis())).await?
+        {
+            let event = stored_fact(&body)?;
+            remember(event.time, event.body);
+        }
+        Ok(())
+    }
+
+    /// True if the event is new. Its time must have been recalled.
+    pub fn insert(&mut self, time: Time, body: &Body) -> bool {
         let bucket = self.buckets.entry(time.floor(BUCKET)).or_insert_with(|| {
             self.size += Self::BUCKET_COST;
             HashSet::default()
         });
-        let new = bucket.insert(self.hasher.hash_one((time, probe)));
+        let new = bucket.insert(self.hasher.hash_one((time, body)));
         self.size += usize::from(new);
         new
     }

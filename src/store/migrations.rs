@@ -16,12 +16,20 @@ struct Schema {
     postgres: &'static str,
 }
 
-const SCHEMAS: &[Schema] = &[Schema {
-    version: 1,
-    description: "initial",
-    sqlite: include_str!("../../migrations/sqlite/0001_initial.sql"),
-    postgres: include_str!("../../migrations/postgres/0001_initial.sql"),
-}];
+const SCHEMAS: &[Schema] = &[
+    Schema {
+        version: 1,
+        description: "initial",
+        sqlite: include_str!("../../migrations/sqlite/0001_initial.sql"),
+        postgres: include_str!("../../migrations/postgres/0001_initial.sql"),
+    },
+    Schema {
+        version: 2,
+        description: "conclusions",
+        sqlite: include_str!("../../migrations/sqlite/0002_conclusions.sql"),
+        postgres: include_str!("../../migrations/postgres/0002_conclusions.sql"),
+    },
+];
 
 pub fn migrator(location: &Location) -> Migrator {
     let migration = |schema: &Schema| {

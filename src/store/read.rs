@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
-use sqlx::{Any, Executor};
+use sqlx::query;
 
 use super::block::{Block, SPAN};
-use super::{Error, Result, Store};
+use super::{Error, Head, Link, Result, Store};
 use crate::event::{Body, Defaults, Event, Moment, parse_json};
 use crate::types::time::Time;
 
 const FACTS_PER_PAGE: i64 = 1024;
+const LATE_FACTS_PER_PAGE: i64 = 8192;
+const LATE_BLOCKS_PER_PAGE: i64 = 128;
 /// A page of blocks aims at this size.
 const PAGE_BYTES: usize = 256 << 10;
 
@@ -36,7 +38,7 @@ impl<T> Pages<T> {
 pub struct EventReader {
     store: Store,
     range: Range<Time>,
-    seq: i64,
+    head: Head,
     facts: Pages<Event>,
     blocks: Pages<Block>,
     /// Instants that a row still to be read may add to.
@@ -44,42 +46,76 @@ pub struct EventReader {
 }
 
 impl Store {
-    pub fn events(&self, range: Range<Time>, seq: i64) -> EventReader {
+    /// If the horizon has moved by the time that they are all read, there may be a gap in them.
+    pub fn events(&self, range: Range<Time>, head: Head) -> EventReader {
         EventReader {
             store: self.clone(),
             facts: Pages::from(range.start, FACTS_PER_PAGE),
             blocks: Pages::from(range.start.floor(SPAN), 16),
             range,
-            seq,
+            head,
             open: BTreeMap::new(),
         }
     }
 
-    /// The time of the earliest event that was committed after `seq`.
-    pub async fn earliest_since(&self, seq: i64) -> Result<Time> {
-        earliest_since(&self.readers, seq).await
-    }
-
-    /// The times of the oldest probe and, to within an hour, of the newest.
-    pub async fn probe_times(&self) -> Result<Option<(Time, Time)>> {
-        let ends = "SELECT COALESCE((SELECT MIN(first_time) FROM probe_blocks), -1), \
-                    COALESCE((SELECT MAX(first_time) FROM probe_blocks), -1)";
-        let (oldest, newest): (i64, i64) = sqlx::query_as(ends).fetch_one(&self.readers).await?;
-        Ok((oldest >= 0).then_some((Time::from_millis(oldest), Time::from_millis(newest))))
+    /// Hands over the events before `time` that were committed after `seq` and by `head`, in any order.
+    pub async fn late_events(
+        &self,
+        seq: i64,
+        head: Head,
+        time: Time,
+        mut take: impl FnMut(Time, Body),
+    ) -> Result<()> {
+        // Adding zero keeps the planner off the index by time, where it would walk all of history.
+        let facts =
+            "SELECT seq, id, body FROM facts WHERE seq >= $1 AND seq <= $2 AND time + 0 < $3
+                     AND (seq > $1 OR id + 0 > $4) ORDER BY seq, id LIMIT $5";
+        let blocks = "SELECT seq, id, first_time, last_time, body FROM probe_blocks
+                      WHERE seq >= $1 AND seq <= $2 AND first_time + 0 < $3
+                      AND (seq > $1 OR id + 0 > $4) ORDER BY seq, id LIMIT $5";
+        let page = |sql: &'static str, (seq, id): (i64, i64), size: i64| {
+            query(sql).bind(seq).bind(head.seq).bind(time.millis()).bind(id).bind(size)
+        };
+        let start = (seq < head.seq).then_some((seq + 1, i64::MIN));
+        let mut after = start;
+        while let Some(last) = after {
+            let rows: Vec<(i64, i64, String)> =
+                self.readers.get().await?.all(page(facts, last, LATE_FACTS_PER_PAGE)).await?;
+            after = rows.get(LATE_FACTS_PER_PAGE as usize - 1).map(|row| (row.0, row.1));
+            for (_, _, body) in rows {
+                stored_fact(&body).map(|event| take(event.time, event.body))?;
+            }
+        }
+        after = start;
+        while let Some(last) = after {
+            let rows: Vec<(i64, i64, i64, i64, Vec<u8>)> =
+                self.readers.get().await?.all(page(blocks, last, LATE_BLOCKS_PER_PAGE)).await?;
+            after = rows.get(LATE_BLOCKS_PER_PAGE as usize - 1).map(|row| (row.0, row.1));
+            for (_, _, first, last, body) in rows {
+                Block::stored((first, last, body)).unpack(|at, body| {
+                    if at < time {
+                        take(at, body)
+                    }
+                })?;
+            }
+        }
+        Ok(())
     }
 }
 
-pub(super) async fn earliest_since<'a>(
-    from: impl Executor<'a, Database = Any>,
-    seq: i64,
-) -> Result<Time> {
-    // Adding zero keeps the planner off the index by time, where it would walk all of history.
-    let earliest = "SELECT COALESCE((SELECT MIN(time + 0) FROM facts WHERE seq > $1), $2),
-                           COALESCE((SELECT MIN(first_time + 0) FROM probe_blocks WHERE seq > $1), \
-                    $2)";
-    let (fact, probe): (i64, i64) =
-        sqlx::query_as(earliest).bind(seq).bind(Time::END.millis()).fetch_one(from).await?;
-    Ok(Time::from_millis(fact.min(probe)))
+/// The time of the earliest fact that was committed after `seq`.
+pub(super) async fn earliest_fact_since(link: &mut Link, seq: i64) -> Result<Option<Time>> {
+    let earliest = query("SELECT COALESCE(MIN(time + 0), -1) FROM facts WHERE seq > $1").bind(seq);
+    Ok(link
+        .first(earliest)
+        .await?
+        .filter(|&(time,)| time >= 0)
+        .map(|(time,)| Time::from_millis(time)))
+}
+
+pub(super) fn stored_fact(body: &str) -> Result<Event> {
+    let batch = parse_json(body, &Defaults::default()).ok();
+    batch.and_then(|mut batch| batch.events.pop()).ok_or(Error::Corrupt("fact"))
 }
 
 impl EventReader {
@@ -109,7 +145,7 @@ impl EventReader {
             if let Some(fact) = self.facts.rows.pop_front_if(|_| next_fact <= next_block) {
                 add(fact.time, fact.body);
             } else if let Some(block) = self.blocks.rows.pop_front() {
-                block.unpack(|time, probe| add(time, Body::Probe(probe)))?;
+                block.unpack(add)?;
             } else {
                 return Ok(None);
             }
@@ -120,46 +156,43 @@ impl EventReader {
         let page = "SELECT time, id, body FROM facts WHERE (time, id) > ($1, $2) AND time < $3 \
                     AND seq + 0 <= $4 ORDER BY time, id LIMIT $5";
         let pages = &mut self.facts;
-        let query = sqlx::query_as(page)
+        let query = query(page)
             .bind(pages.after.0)
             .bind(pages.after.1)
             .bind(self.range.end.millis())
-            .bind(self.seq);
+            .bind(self.head.seq);
         let rows: Vec<(i64, i64, String)> =
-            query.bind(pages.size).fetch_all(&self.store.readers).await?;
+            self.store.readers.get().await?.all(query.bind(pages.size)).await?;
         pages.more = rows.len() as i64 == pages.size;
         for (time, id, body) in rows {
             pages.after = (time, id);
-            pages.rows.extend(
-                parse_json(&body, &Defaults::default()).map_err(|_| Error::Corrupt("fact"))?.events,
-            );
+            pages.rows.push_back(stored_fact(&body)?);
         }
         Ok(())
     }
 
     async fn read_blocks(&mut self) -> Result<()> {
+        // Expired probes stay for a moment, until they have all been deleted.
         let page = "SELECT first_time, id, last_time, body FROM probe_blocks
-                    WHERE (first_time, id) > ($1, $2) AND first_time < $3 AND last_time >= $4 AND \
-                    seq + 0 <= $5
-                    ORDER BY first_time, id LIMIT $6";
+                    WHERE (first_time, id) > ($1, $2) AND first_time < $3 AND last_time >= $4
+                    AND seq + 0 <= $5 AND (lasting = 1 OR last_time >= $6)
+                    ORDER BY first_time, id LIMIT $7";
         let pages = &mut self.blocks;
-        let query = sqlx::query_as(page)
+        let query = query(page)
             .bind(pages.after.0)
             .bind(pages.after.1)
             .bind(self.range.end.millis())
-            .bind(self.range.start.millis());
+            .bind(self.range.start.millis())
+            .bind(self.head.seq)
+            .bind(self.head.expired_before.millis());
         let rows: Vec<(i64, i64, i64, Vec<u8>)> =
-            query.bind(self.seq).bind(pages.size).fetch_all(&self.store.readers).await?;
+            self.store.readers.get().await?.all(query.bind(pages.size)).await?;
         pages.more = rows.len() as i64 == pages.size;
         let bytes: usize = rows.iter().map(|row| row.3.len()).sum();
         pages.size = (PAGE_BYTES * rows.len() / bytes.max(1)).clamp(4, 512) as i64;
         for (first, id, last, body) in rows {
             pages.after = (first, id);
-            pages.rows.push_back(Block {
-                first: Time::from_millis(first),
-                last: Time::from_millis(last),
-                body,
-            });
+            pages.rows.push_back(Block::stored((first, last, body)));
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions, Executor};
 use tempfile::TempDir;
 
 use super::*;
-use crate::config::Secret;
+use crate::config::{Config, Secret};
 use crate::event::{Batch, Defaults, Event};
 use crate::lab::testing::at;
 
@@ -52,7 +52,10 @@ impl Database {
         };
         let outcomes = self
             .appender
-            .append(&mut batches.iter().map(submission).collect::<Vec<_>>(), &Default::default())
+            .append(
+                &mut batches.iter().map(submission).collect::<Vec<_>>(),
+                &Rules::from(&Config::parse("pools: [{name: a, regions: [RU]}]").unwrap()),
+            )
             .await
             .unwrap();
         let brief = |receipt: Receipt| {
@@ -64,13 +67,31 @@ impl Database {
             .collect()
     }
 
+    /// Expires the probes before `minute`, for which `kept` stand in.
+    async fn expire(&self, minute: i64, kept: &[Event]) {
+        self.store.close_before(at(minute)).await.unwrap();
+        let head = self.store.head().await.unwrap();
+        let checkpoint = Checkpoint { seq: head.seq, ..checkpoint(minute) };
+        assert!(self.store.expire(checkpoint, kept, head).await.unwrap());
+        self.store.delete_expired().await.unwrap();
+        self.store.release_names(at(minute)).await.unwrap();
+    }
+
+    async fn count(&self, rows: &'static str) -> usize {
+        self.store.readers.get().await.unwrap().rows(query(rows)).await.unwrap().len()
+    }
+
     async fn latest_checkpoint(&self) -> Option<Time> {
-        self.store.checkpoint("v", Time::END).await.unwrap().map(|checkpoint| checkpoint.time)
+        self.store
+            .checkpoint("v", Time::END, self.store.head().await.unwrap())
+            .await
+            .unwrap()
+            .map(|checkpoint| checkpoint.time)
     }
 }
 
 async fn read(store: &Store, range: std::ops::Range<Time>) -> Vec<Event> {
-    let (mut reader, mut events) = (store.events(range, i64::MAX), Vec::new());
+    let (mut reader, mut events) = (store.events(range, store.head().await.unwrap()), Vec::new());
     while let Some(moment) = reader.next().await.unwrap() {
         assert!(events.last().is_none_or(|last: &Event| last.time < moment.time));
         events.extend(moment.into_events());
@@ -85,7 +106,7 @@ fn probe(seconds: i64, unit: u32) -> String {
 }
 
 fn checkpoint(minute: i64) -> Checkpoint {
-    Checkpoint { time: at(minute), version: "v".to_owned(), state: vec![1] }
+    Checkpoint { time: at(minute), seq: 0, version: "v".to_owned(), state: vec![1] }
 }
 
 const MINT: &str = r#"{"type":"mint","unit":"a.example","time":60}"#;
@@ -152,14 +173,59 @@ async fn events_come_back_in_order_of_time_however_they_came(mut db: Database) {
     );
 }
 
-async fn a_stored_checkpoint_is_always_true(mut db: Database) {
-    let before = db.store.head().await.unwrap();
-    db.store.save_checkpoint(checkpoint(1), before).await.unwrap();
-    db.store.save_checkpoint(checkpoint(5), before).await.unwrap();
-    db.append(&[MINT]).await;
-    assert_eq!(db.latest_checkpoint().await, Some(at(1)));
-    db.store.save_checkpoint(checkpoint(9), before).await.unwrap();
-    assert_eq!(db.latest_checkpoint().await, Some(at(1)));
+async fn a_checkpoint_lasts_while_what_it_missed_can_be_found(mut db: Database) {
+    db.store.save_checkpoint(checkpoint(90), db.store.head().await.unwrap()).await.unwrap();
+    db.append(&[MINT, &probe(120, 0), &probe(7200, 0)]).await;
+    let (head, mut late) = (db.store.head().await.unwrap(), Vec::new());
+    db.store.late_events(0, head, at(90), |time, _| late.push(time)).await.unwrap();
+    assert_eq!((db.latest_checkpoint().await, late), (Some(at(90)), vec![at(1), at(2)]));
+    db.expire(60, &[]).await;
+    assert_eq!(db.latest_checkpoint().await, Some(at(60)));
+}
+
+async fn address_events_are_packed_kept_and_known_again(mut db: Database) {
+    let address = |second: i64| {
+        format!(r#"{{"type":"address","endpoint":"e","state":"rotated","time":{second}}}"#)
+    };
+    for second in 0..30 {
+        assert_eq!(db.append(&[&address(second), &probe(second, 0)]).await, ["1/0/0"; 2]);
+    }
+    db.expire(60, &[]).await;
+    assert_eq!(
+        (db.count("SELECT id FROM probe_blocks").await, db.count("SELECT id FROM facts").await),
+        (1, 0)
+    );
+    assert_eq!(read(&db.store, Time::EPOCH..Time::END).await.len(), 30);
+    assert_eq!(db.append(&[&address(7), &address(31)]).await, ["0/1/0", "1/0/0"]);
+}
+
+async fn no_limit_on_names_is_used_up_for_good(mut db: Database) {
+    let from = |region: &str, seconds| probe(seconds, 0).replace("IR", region);
+    let all: String = (0..300).map(|number| from(&format!("AS{number}"), 60)).collect();
+    let outcomes =
+        db.append(&[&all, &from("CN", 7200), &from("control", 7200), &from("RU", 7200)]).await;
+    assert_eq!(
+        outcomes,
+        [
+            "300/0/0",
+            "line 1: field `region`: is new, and the limit of 300 regions is reached",
+            "1/0/0",
+            "1/0/0"
+        ]
+    );
+    db.expire(60, &[]).await;
+    assert_eq!(db.append(&[&from("CN", 7200)]).await, ["1/0/0"]);
+}
+
+async fn a_call_that_is_given_up_takes_its_connection_with_it(mut db: Database) {
+    let mut tx = db.store.begin().await.unwrap();
+    tx.put(&Document::new("note", &7)).await.unwrap();
+    let mut call = Box::pin(tx.link.run(query("SELECT 1")));
+    _ = futures_util::poll!(&mut call);
+    drop(call);
+    drop(tx);
+    assert_eq!(db.append(&[MINT]).await, ["1/0/0"]);
+    assert_eq!(db.store.get::<u32>("note").await.unwrap(), 0);
 }
 
 async fn expiry_trades_probes_for_their_findings(mut db: Database) {
@@ -167,9 +233,7 @@ async fn expiry_trades_probes_for_their_findings(mut db: Database) {
     let finding = crate::lab::testing::events(
         r#"{"type":"burn","unit":"a.example","cause":"blocked","since":70,"within":"5m","time":90}"#,
     );
-    assert!(
-        db.store.expire(checkpoint(60), &finding, db.store.head().await.unwrap()).await.unwrap()
-    );
+    db.expire(60, &finding).await;
     let kept = read(&db.store, Time::EPOCH..Time::END).await;
     assert_eq!((kept.len(), &kept[1]), (3, &finding[0]));
     assert_eq!(db.append(&[&probe(61, 0), &MINT.replace("a.", "b.")]).await, ["0/0/1", "1/0/0"]);
@@ -204,7 +268,7 @@ async fn a_database_from_a_newer_release_is_refused(db: Database) {
     let newer = "INSERT INTO _sqlx_migrations (version, description, success, checksum, \
                  execution_time) SELECT 9999, description, success, checksum, 0 FROM \
                  _sqlx_migrations WHERE version = 1";
-    db.store.writer.execute(newer).await.unwrap();
+    db.store.writer.get().await.unwrap().script(newer).await.unwrap();
     let Database { url, store, appender, folder: _folder } = db;
     drop((store, appender));
     for access in [Access::Daemon, Access::Tool] {
@@ -240,8 +304,21 @@ on_both_engines!(
     two_writers_see_each_others_events,
     a_refused_batch_stores_nothing_and_spares_its_neighbours,
     events_come_back_in_order_of_time_however_they_came,
-    a_stored_checkpoint_is_always_true,
+    a_checkpoint_lasts_while_what_it_missed_can_be_found,
+    address_events_are_packed_kept_and_known_again,
+    no_limit_on_names_is_used_up_for_good,
+    a_call_that_is_given_up_takes_its_connection_with_it,
     expiry_trades_probes_for_their_findings,
     a_backup_holds_everything,
     a_database_from_a_newer_release_is_refused
 );
+
+#[tokio::test]
+async fn a_root_certificate_that_would_not_be_checked_is_refused() {
+    for mode in ["prefer", "require", "verify-ca"] {
+        let url =
+            Secret::new(&format!("postgres://127.0.0.1:1/x?sslmode={mode}&sslrootcert=ca.pem"));
+        let refusal = format!("{:#}", Store::open(&url, Access::Daemon).await.err().unwrap());
+        assert!(refusal.contains("sslmode=verify-full"), "{refusal}");
+    }
+}
