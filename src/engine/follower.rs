@@ -2,7 +2,10 @@
 //!
 //! The monitor only runs forwards, and events come a little out of order all the time. So the
 //! follower's own monitor stays some way behind, and each snapshot is a copy of it that has been
-//! run to the end. An event that is later still sends it back to a checkpoint.
+//! run to the present. An event that is later still takes its pool out of that monitor. The pool is
+//! recomputed on another thread and put back, while the others go on.
+
+mod behind;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -10,12 +13,15 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::{Notify, oneshot, watch};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use self::behind::Behind;
 use super::playback::{Playback, on_own_thread, weight};
-use super::{Clock, Configs, Health, Instruments, RenderMetrics, Snapshot, Snapshots};
+use super::progress::Progress;
+use super::{Clock, Configs, Health, Instruments, RenderMetrics, Snapshot, Snapshots, upkeep};
 use crate::monitor::Context;
+use crate::monitor::settings::Settings;
 use crate::store::{Head, Result, Store};
 use crate::types::time::{Span, Time};
 
@@ -28,6 +34,12 @@ const REST: u32 = 8;
 const LONGEST_REST: Duration = Duration::from_millis(500);
 /// How often a shared database is checked for other replicas' events, and a failing one tried.
 const POLL: Duration = Duration::from_secs(1);
+/// An event dated further ahead than this waits for its time.
+const CLOCKS_AGREE: Span = Span::seconds(2);
+/// The daemon starts after this long even with no snapshot yet, as after an upgrade.
+const START_PATIENCE: Duration = Duration::from_secs(1);
+/// Alerts are late if a snapshot takes longer than this.
+const LONGEST_REFRESH: Duration = Duration::from_secs(30);
 
 /// What the follower works with.
 pub struct Inputs {
@@ -44,14 +56,19 @@ pub struct Inputs {
 pub struct Follower {
     inputs: Inputs,
     published: watch::Sender<Arc<Snapshot>>,
+    progress: Progress,
     context: Context,
-    /// The monitor behind the window, and where the log stood when it was last advanced.
-    settled: Option<(Playback, Head)>,
+    /// The monitor behind the window.
+    settled: Option<Playback>,
+    behind: Behind,
     /// The weight of the events since the last checkpoint.
     unsaved: usize,
     checkpoint_every: usize,
+    window: usize,
     /// Snapshots never go back in time.
     time: Time,
+    /// The time of the first event that waits for it.
+    waiting: Option<Time>,
 }
 
 impl Follower {
@@ -60,11 +77,15 @@ impl Follower {
         Self {
             inputs,
             published: watch::Sender::new(Arc::new(Snapshot::empty(settings.clone()))),
+            progress: Progress::default(),
             context: Context::new(settings),
             settled: None,
+            behind: Behind::default(),
             unsaved: 0,
             checkpoint_every: CHECKPOINT_EVERY,
+            window: WINDOW,
             time: Time::EPOCH,
+            waiting: None,
         }
     }
 
@@ -74,130 +95,150 @@ impl Follower {
             store: self.inputs.store.clone(),
             configs: self.inputs.configs.clone(),
             published: self.published.subscribe(),
+            progress: self.progress.clone(),
             wake_follower: self.inputs.committed.clone(),
         }
     }
 
-    /// Returns once the first snapshot is out.
+    /// Returns once the first snapshot is out, or it is plain that this will take a while.
     pub async fn start(
         mut self,
         stop: CancellationToken,
         workers: &mut JoinSet<()>,
     ) -> anyhow::Result<()> {
         let (started, outcome) = oneshot::channel();
+        self.inputs.health.monitor.expect_within(Duration::ZERO);
         workers.spawn_blocking(on_own_thread(move || async move {
-            let first = self.refresh(&stop).await;
-            let recovered = first.is_ok();
-            _ = started.send(first);
-            if recovered {
-                stop.run_until_cancelled(self.run(&stop)).await;
-            }
+            stop.run_until_cancelled(async {
+                _ = started.send(self.refresh().await);
+                self.run().await;
+            })
+            .await;
         }));
-        outcome.await??;
+        if let Ok(first) = timeout(START_PATIENCE, outcome).await {
+            first??;
+        }
         Ok(())
     }
 
-    async fn run(&mut self, stop: &CancellationToken) {
+    async fn run(&mut self) {
+        let health = self.inputs.health.clone();
         loop {
-            self.wait().await;
-            let outcome = self.refresh(stop).await;
-            self.inputs.health.reads.note("read the database", &outcome);
+            if self.settled.is_some() {
+                health.monitor.rest();
+                self.wait().await;
+                health.monitor.expect_within(LONGEST_REFRESH);
+            }
+            let outcome = self.refresh().await;
+            health.monitor.note(&outcome);
             sleep(outcome.map_or(POLL, |overhead| (overhead * REST).min(LONGEST_REST))).await;
         }
     }
 
-    /// Until there are new events or a new config, or time alone calls for a snapshot.
+    /// Until there are new events, a new config or a recomputed pool, or time alone calls for a snapshot.
     async fn wait(&mut self) {
-        let Some((_, seen)) = self.settled else { return };
-        let Inputs { store, committed, configs, .. } = &mut self.inputs;
+        let Inputs { store, committed, configs, clock, health, .. } = &mut self.inputs;
+        let seen = self.settled.as_ref().map(|settled| settled.head);
         let another_replica_wrote = async {
-            while store.head().await.ok() == Some(seen) {
+            while store.head().await.ok() == seen {
                 sleep(POLL).await;
             }
         };
-        let evaluate_every = configs.borrow().evaluate_every;
+        let until_due = self.waiting.map(|time| time - clock.now());
+        let pause =
+            until_due.into_iter().fold(configs.borrow().evaluate_every, Span::min).duration();
         tokio::select! {
             () = committed.notified() => {}
             Ok(()) = configs.changed() => {}
+            () = self.behind.any_finished() => {}
             () = another_replica_wrote, if store.is_shared() => {}
-            () = sleep(evaluate_every.duration()) => {}
+            () = sleep(if health.monitor.is_up() { pause } else { POLL }) => {}
         }
     }
 
     /// Publishes a snapshot, and gives the time spent on work that the next will repeat.
-    async fn refresh(&mut self, stop: &CancellationToken) -> Result<Duration> {
+    async fn refresh(&mut self) -> Result<Duration> {
         let (store, started) = (self.inputs.store.clone(), Instant::now());
         let settings = self.inputs.configs.borrow_and_update().settings();
-        if settings != self.context.settings {
-            (self.context, self.settled) = (Context::new(settings), None);
-        }
         let head = store.head().await?;
-        let mut playback = self.resume(head).await?;
+        let mut playback = self.resume(settings, head).await?;
         let from = playback.next;
+        self.behind.take_back(&mut playback, &self.context, &store).await?;
 
+        self.time = self.time.max(self.inputs.clock.now());
+        let meter = self.progress.meter(self.time);
         let (mut window, mut held) = (VecDeque::new(), 0);
-        let mut events = store.events(from..Time::END, head.seq);
+        let mut events = store.events(from..Time::END, head);
+        self.waiting = None;
         while let Some(moment) = events.next().await? {
+            if moment.time > self.time + CLOCKS_AGREE {
+                self.waiting = Some(moment.time);
+                break;
+            }
+            meter.reach(moment.time);
             held += weight(&moment);
             window.push_back(moment);
-            while let Some(oldest) = window.pop_front_if(|oldest| held - weight(oldest) >= WINDOW) {
+            while let Some(oldest) =
+                window.pop_front_if(|oldest| held - weight(oldest) >= self.window)
+            {
                 held -= weight(&oldest);
                 playback.apply(&oldest, &mut self.context);
-                self.context.findings.clear();
-                self.save_now_and_then(&playback, weight(&oldest), head).await;
-            }
-            if stop.is_cancelled() {
-                return Ok(Duration::ZERO);
+                self.unsaved += weight(&oldest);
+                if self.unsaved >= self.checkpoint_every {
+                    self.unsaved = 0;
+                    self.inputs.health.monitor.show_life();
+                    playback.save(&store).await;
+                }
             }
         }
-        // Probes that expired while they were being read would leave a hole.
-        let expired_before = store.head().await?.expired_before;
-        if expired_before != head.expired_before && from < expired_before {
-            return Box::pin(self.refresh(stop)).await;
+        if playback.has_hole(from, &store).await? {
+            return Box::pin(self.refresh()).await;
         }
 
         let repeated = Instant::now();
+        self.behind.start_missing(
+            &playback,
+            &self.context,
+            &self.inputs,
+            &self.progress,
+            self.checkpoint_every,
+            &self.published.borrow(),
+        );
         let mut ahead = playback.clone();
         window.into_iter().for_each(|moment| ahead.apply(&moment, &mut self.context));
-        self.time = self.time.max(self.inputs.clock.now());
-        // A sender's clock may be a little ahead.
         let time = self.time.max(ahead.next - Span::TICK);
         let mut snapshot = Snapshot::take(ahead.monitor, time, head.seq, &mut self.context);
+        self.behind.show(&mut snapshot, &self.context);
         snapshot.metrics =
             (self.inputs.render)(&snapshot.statuses, &snapshot.monitor.vantages(time));
         self.published.send_replace(Arc::new(snapshot));
-        self.settled = Some((playback, head));
+        self.settled = Some(playback);
+        self.inputs.health.recompute.note(&self.behind.check_in_time());
         self.inputs.instruments.evaluated(self.time, started.elapsed());
         Ok(repeated.elapsed())
     }
 
-    /// The furthest monitor that no event since has overtaken.
-    async fn resume(&mut self, head: Head) -> Result<Playback> {
+    /// The settled monitor, or else the last checkpoint, less the pools that are no longer true.
+    async fn resume(&mut self, settings: Settings, head: Head) -> Result<Playback> {
         let store = &self.inputs.store;
-        if let Some((playback, seen)) = self.settled.take()
-            && (seen.expired_before == head.expired_before || playback.next >= head.expired_before)
-            && store.earliest_since(seen.seq).await? >= playback.next
-        {
-            return Ok(playback);
+        let is_reloaded = !settings.is_same_config(&self.context.settings);
+        if is_reloaded || self.settled.is_none() {
+            // A full disk must not keep the figures from being served. The next expiry tries again.
+            _ = upkeep::remember_rules(store, &settings).await;
+            self.context = Context::new(upkeep::complete(store, settings).await?);
+            self.behind.stop_all();
         }
-        self.unsaved = 0;
-        self.inputs.instruments.rewinds.inc();
-        Playback::restore(store, &self.context.settings, Time::END).await
-    }
-
-    async fn save_now_and_then(&mut self, playback: &Playback, weight: usize, head: Head) {
-        self.unsaved += weight;
-        if self.unsaved >= self.checkpoint_every && playback.next >= head.expired_before {
+        let Some(mut playback) = self.settled.take() else {
+            upkeep::keep_first_release_evidence(store, &self.context.settings, head).await?;
             self.unsaved = 0;
-            if let Err(error) = self
-                .inputs
-                .store
-                .save_checkpoint(playback.checkpoint(&self.context.settings), head)
-                .await
-            {
-                tracing::warn!(%error, "cannot save a checkpoint; the next restart will be slower");
-            }
+            self.inputs.instruments.rewinds.inc();
+            return Playback::restore(store, &self.context, Time::END, head).await;
+        };
+        if is_reloaded {
+            playback.monitor.follow(&self.context);
         }
+        playback.revise(store, &self.context, head).await?;
+        Ok(playback)
     }
 }
 

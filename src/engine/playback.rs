@@ -1,11 +1,11 @@
 //! A monitor part of the way through the stored events.
 
-use sha2::{Digest, Sha256};
+use std::collections::BTreeSet;
 
+use super::progress::Meter;
 use crate::event::Moment;
-use crate::monitor::settings::Settings;
-use crate::monitor::{Context, Finding, Monitor, REVISION};
-use crate::store::{Checkpoint, Result, Store};
+use crate::monitor::{Context, Monitor, REVISION};
+use crate::store::{Checkpoint, Head, Result, Store};
 use crate::types::time::{Span, Time};
 
 #[derive(Clone)]
@@ -13,55 +13,132 @@ pub struct Playback {
     pub monitor: Monitor,
     /// It has taken every event before this time, and no other.
     pub next: Time,
+    /// Where the log stood when it last looked.
+    pub head: Head,
+}
+
+/// What a checkpoint depends on besides the events. Each pool in it knows its own settings.
+fn version() -> String {
+    format!("{}/{REVISION}/", env!("CARGO_PKG_VERSION"))
 }
 
 impl Playback {
-    /// From the latest checkpoint no later than `time`, or else from the beginning.
-    pub async fn restore(store: &Store, settings: &Settings, time: Time) -> Result<Self> {
-        let restored = store.checkpoint(&version(settings), time).await?.and_then(|checkpoint| {
+    /// From the latest checkpoint no later than `time`, or else from the beginning. Pools may be
+    /// missing from it.
+    pub async fn restore(store: &Store, context: &Context, time: Time, head: Head) -> Result<Self> {
+        let mut playback = Self::read(store, context, time, head).await?;
+        playback.monitor.follow(context);
+        Ok(playback)
+    }
+
+    /// The same with every pool that it holds, so that it can be saved again but not run.
+    pub async fn read(store: &Store, context: &Context, time: Time, head: Head) -> Result<Self> {
+        let restored = store.checkpoint(&version(), time, head).await?.and_then(|checkpoint| {
             let state = lz4_flex::decompress_size_prepended(&checkpoint.state).ok()?;
-            Some(Self { monitor: postcard::from_bytes(&state).ok()?, next: checkpoint.time })
+            let head = Head { seq: checkpoint.seq, expired_before: Time::EPOCH };
+            Some(Self { monitor: postcard::from_bytes(&state).ok()?, next: checkpoint.time, head })
         });
-        Ok(restored.unwrap_or_else(|| Self { monitor: Monitor::new(settings), next: Time::EPOCH }))
+        let mut playback =
+            restored.unwrap_or(Self { monitor: Monitor::default(), next: Time::EPOCH, head });
+        playback.revise(store, context, head).await?;
+        Ok(playback)
+    }
+
+    /// From the latest point no later than `time` that has every pool of `context`.
+    pub async fn restore_whole(
+        store: &Store,
+        context: &Context,
+        mut time: Time,
+        head: Head,
+    ) -> Result<Self> {
+        loop {
+            let playback = Self::restore(store, context, time, head).await?;
+            match playback.monitor.missing(context).into_values().min() {
+                Some(since) => time = since.min(playback.next - Span::TICK),
+                None => return Ok(playback),
+            }
+        }
+    }
+
+    /// The monitor after all events before `end`. Only the pools that the last checkpoint lacks are
+    /// worked out from further back.
+    pub async fn at(
+        store: &Store,
+        context: &mut Context,
+        end: Time,
+        head: Head,
+        meter: &Meter,
+    ) -> Result<Self> {
+        let mut playback = Self::restore(store, context, end, head).await?;
+        let missing = playback.monitor.missing(context);
+        if let Some(&since) = missing.values().min() {
+            let pools: BTreeSet<_> = missing.into_keys().collect();
+            let mut context = Context::only(context.settings.clone(), pools.clone());
+            let mut earlier =
+                Self::restore_whole(store, &context, since.min(playback.next), head).await?;
+            earlier.run_to(playback.next, store, &mut context, meter).await?;
+            playback.monitor.take_over(&earlier.monitor, |pool| pools.contains(pool));
+        }
+        playback.run_to(end, store, context, meter).await?;
+        Ok(playback)
+    }
+
+    /// Takes account of all that has changed in the log before `next`.
+    pub async fn revise(&mut self, store: &Store, context: &Context, head: Head) -> Result<()> {
+        let revise = |time, body| self.monitor.revise(time, &body, context);
+        store.late_events(self.head.seq, head, self.next, revise).await?;
+        if self.next < head.expired_before && self.head.expired_before != head.expired_before {
+            self.monitor.forget_evidence();
+        }
+        self.head = head;
+        Ok(())
     }
 
     pub fn apply(&mut self, moment: &Moment, context: &mut Context) {
         self.monitor.apply(moment, context);
+        context.findings.clear();
         self.next = moment.time + Span::TICK;
     }
 
-    /// Takes the stored events before `end`, and hands over what they lead to.
+    /// Takes the stored events before `end`, and gives their weight.
     pub async fn run_to(
         &mut self,
         end: Time,
         store: &Store,
-        seq: i64,
         context: &mut Context,
-        mut found: impl FnMut(Finding),
-    ) -> Result<()> {
-        let mut events = store.events(self.next..end, seq);
+        meter: &Meter,
+    ) -> Result<usize> {
+        let (mut events, mut taken) = (store.events(self.next..end, self.head), 0);
         while let Some(moment) = events.next().await? {
             self.apply(&moment, context);
-            context.findings.drain(..).for_each(&mut found);
+            taken += weight(&moment);
+            meter.reach(moment.time);
         }
-        self.next = end;
-        Ok(())
+        self.next = end.max(self.next);
+        Ok(taken)
     }
 
-    pub fn checkpoint(&self, settings: &Settings) -> Checkpoint {
+    /// Whether probes have expired while it was reading them since `from`, which would leave a hole.
+    pub async fn has_hole(&self, from: Time, store: &Store) -> Result<bool> {
+        let expired_before = store.head().await?.expired_before;
+        Ok(expired_before != self.head.expired_before && from < expired_before)
+    }
+
+    pub fn checkpoint(&self) -> Checkpoint {
         let state = postcard::to_stdvec(&self.monitor).unwrap_or_default();
         Checkpoint {
             time: self.next,
-            version: version(settings),
+            seq: self.head.seq,
+            version: version(),
             state: lz4_flex::compress_prepend_size(&state),
         }
     }
-}
 
-/// All that a checkpoint depends on besides the events.
-fn version(settings: &Settings) -> String {
-    let settings = Sha256::digest(serde_json::to_vec(settings).unwrap_or_default());
-    format!("{}/{REVISION}/{}", env!("CARGO_PKG_VERSION"), hex::encode(&settings[..12]))
+    pub async fn save(&self, store: &Store) {
+        if let Err(error) = store.save_checkpoint(self.checkpoint(), self.head).await {
+            tracing::warn!(%error, "cannot save a checkpoint; the next restart will be slower");
+        }
+    }
 }
 
 /// About what a moment costs to read and apply, in probes.

@@ -1,13 +1,14 @@
-//! Expiring raw probes. What they proved is kept as ordinary `burn` and `recover` events.
+//! Expiring raw probes. Their conclusions, and the evidence in hand, are kept as events.
 
 use std::sync::Arc;
 
 use super::playback::{Playback, on_own_thread};
-use super::{Clock, HistoryLoad};
+use super::progress::Meter;
+use super::{Clock, HistoryLoad, upkeep};
 use crate::config::Config;
-use crate::monitor::{Context, Finding};
-use crate::store::{Result, Store};
-use crate::types::time::Span;
+use crate::monitor::Context;
+use crate::store::{BLOCK_SPAN, Result, Store};
+use crate::types::time::{Span, Time};
 
 /// A daemon that is restarted often must still get round to it.
 const FIRST_SWEEP: Span = Span::minutes(10);
@@ -38,26 +39,41 @@ impl Retention {
     }
 
     /// Age is counted from the newest probe, so that a long outage or an old archive loses nothing.
-    async fn sweep(self, config: Arc<Config>) -> Result<()> {
+    pub(super) async fn sweep(self, config: Arc<Config>) -> Result<()> {
         let (store, now) = (&self.store, self.clock.now());
-        let head = store.head().await?;
-        let Some((oldest, newest)) = store.probe_times().await? else { return Ok(()) };
-        let expired_before =
-            (newest.min(now) - config.retention.probes).floor(crate::store::BLOCK_SPAN);
-        if oldest >= expired_before || self.history_load.is_under_way() {
+        upkeep::remember_rules(store, &config.settings()).await?;
+        let (oldest, newest) = store.block_times(store.head().await?).await?.unwrap_or((now, now));
+        let horizon = (newest.min(now) - config.retention.probes).floor(BLOCK_SPAN);
+        if !self.history_load.pools().is_empty() {
             return Ok(());
         }
-        let mut context = Context::new(config.settings());
-        let mut playback = Playback::restore(store, &context.settings, oldest).await?;
-        let mut findings = Vec::new();
-        playback
-            .run_to(expired_before, store, head.seq, &mut context, |finding: Finding| {
-                findings.extend(finding.into_event())
-            })
-            .await?;
-        if store.expire(playback.checkpoint(&context.settings), &findings, head).await? {
-            tracing::info!(before = %expired_before, findings_kept = findings.len(), "expired old probes");
+        store.release_names(horizon).await?;
+        let kept = if oldest < horizon { self.expire(horizon, &config).await? } else { None };
+        store.delete_expired().await?;
+        if let Some(findings_kept) = kept {
+            tracing::info!(before = %horizon, findings_kept, "expired old probes");
         }
         Ok(())
+    }
+
+    /// Gives the number of conclusions, unless another replica was first.
+    async fn expire(&self, horizon: Time, config: &Config) -> Result<Option<usize>> {
+        let store = &self.store;
+        let horizon = store.close_before(horizon).await?;
+        let (head, meter) = (store.head().await?, Meter::until(horizon));
+        let mut context =
+            Context::with_closed_pools(upkeep::complete(store, config.settings()).await?);
+        upkeep::keep_first_release_evidence(store, &context.settings, head).await?;
+        let mut playback =
+            Playback::at(store, &mut context, head.expired_before, head, &meter).await?;
+        playback.monitor.advance(head.expired_before - Span::TICK, &mut context);
+
+        context.conclusions = Some(Vec::new());
+        playback.run_to(horizon, store, &mut context, &meter).await?;
+        playback.monitor.advance(horizon - Span::TICK, &mut context);
+        let mut kept = context.conclusions.take().unwrap_or_default();
+        let conclusions = kept.len();
+        kept.extend(playback.monitor.evidence(horizon - Span::TICK, &context));
+        Ok(store.expire(playback.checkpoint(), &kept, head).await?.then_some(conclusions))
     }
 }

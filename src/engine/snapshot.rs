@@ -1,20 +1,24 @@
 //! The monitor's state at one time, as requests and notifications see it.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
 
-use super::Configs;
 use super::playback::{Playback, on_own_thread};
+use super::progress::{Meter, Progress};
+use super::{Configs, upkeep};
 use crate::monitor::settings::Settings;
 use crate::monitor::{Context, Monitor, Status, Target, VantageReport};
 use crate::store::Store;
 use crate::types::name::{PoolName, Region};
 use crate::types::time::{Span, Time};
 
-/// How long a reader waits for the follower before it makes do with what there is.
+/// How long a reader waits for the follower.
 const CATCH_UP: Duration = Duration::from_secs(30);
+/// The commit of what reflects none.
+const NO_COMMIT: i64 = -1;
 
 /// Writes the pools' metrics in the exposition format.
 pub type RenderMetrics = fn(&[Status], &[VantageReport]) -> String;
@@ -23,6 +27,8 @@ pub struct Snapshot {
     pub time: Time,
     /// The last commit that it reflects.
     seq: i64,
+    /// The pools that are being recomputed, each with the last commit that it reflects.
+    behind: BTreeMap<PoolName, i64>,
     pub settings: Settings,
     pub monitor: Monitor,
     pub statuses: Vec<Status>,
@@ -34,8 +40,9 @@ impl Snapshot {
     pub(super) fn empty(settings: Settings) -> Self {
         Self {
             time: Time::EPOCH,
-            seq: -1,
-            monitor: Monitor::new(&settings),
+            seq: NO_COMMIT,
+            behind: BTreeMap::new(),
+            monitor: Monitor::default(),
             settings,
             statuses: Vec::new(),
             metrics: String::new(),
@@ -47,7 +54,57 @@ impl Snapshot {
         context.findings.clear();
         let statuses = monitor.statuses(time, context);
         let settings = context.settings.clone();
-        Self { time, seq, settings, monitor, statuses, metrics: String::new() }
+        Self {
+            time,
+            seq,
+            behind: BTreeMap::new(),
+            settings,
+            monitor,
+            statuses,
+            metrics: String::new(),
+        }
+    }
+
+    /// Fills in pools that it lacks from earlier snapshots.
+    pub(super) fn borrow_pools<'a>(
+        &mut self,
+        pools: impl Iterator<Item = (&'a PoolName, &'a Self)>,
+        context: &Context,
+    ) {
+        for (name, earlier) in pools {
+            let is_of_these_settings = earlier.settings.canaries == self.settings.canaries
+                && earlier.settings.pool(name) == self.settings.pool(name)
+                && !earlier.settings.closed_pools.contains(name);
+            self.behind.insert(
+                name.clone(),
+                if is_of_these_settings { earlier.seq_of(name) } else { NO_COMMIT },
+            );
+            self.monitor.take_over(&earlier.monitor, |pool| pool == name);
+            self.statuses
+                .extend(earlier.statuses.iter().filter(|status| status.pool == *name).cloned());
+        }
+        let order: BTreeMap<_, _> =
+            self.monitor.pool_names(context).into_iter().cloned().zip(0..).collect();
+        self.statuses.sort_by_key(|status| order.get(&status.pool).copied());
+    }
+
+    fn seq_of(&self, pool: &PoolName) -> i64 {
+        self.behind.get(pool).copied().unwrap_or(self.seq)
+    }
+
+    /// Whether nothing can be said of the pool yet, as after an upgrade.
+    pub fn is_unknown(&self, pool: &PoolName) -> bool {
+        self.seq_of(pool) == NO_COMMIT
+    }
+
+    /// Whether some pool in it is not up to date.
+    pub fn is_incomplete(&self) -> bool {
+        self.seq == NO_COMMIT || !self.behind.is_empty()
+    }
+
+    /// The pools that are being recomputed.
+    pub fn recomputing(&self) -> impl ExactSizeIterator<Item = &PoolName> {
+        self.behind.keys()
     }
 
     /// The units to show to a prober in `region`: those of `pools`, or with none chosen, those of
@@ -79,7 +136,17 @@ pub struct Snapshots {
     pub(super) store: Store,
     pub(super) configs: Configs,
     pub(super) published: watch::Receiver<Arc<Snapshot>>,
+    pub(super) progress: Progress,
     pub(super) wake_follower: Arc<Notify>,
+}
+
+/// Why there is no snapshot that is known to reflect every acknowledged event.
+#[derive(Debug, thiserror::Error)]
+pub enum NotCurrent {
+    #[error("the figures do not reflect every acknowledged event yet: they are being worked out, and {:.0}% done", progress * 100.0)]
+    CatchingUp { pools: Vec<PoolName>, progress: f64 },
+    #[error("the database cannot be read, so these figures may lack the latest events")]
+    DatabaseFails,
 }
 
 impl Snapshots {
@@ -88,33 +155,71 @@ impl Snapshots {
         self.published.borrow().clone()
     }
 
-    /// A snapshot with every event that has been acknowledged, by any replica, or `None` if
-    /// there is none to be had.
-    pub async fn current(&self) -> Option<Arc<Snapshot>> {
-        let seq = self.store.head().await.ok()?.seq;
+    /// A snapshot in which `pool`, or with none every pool, reflects the config and every event that
+    /// has been acknowledged, by any replica.
+    pub async fn current(&self, pool: Option<&PoolName>) -> Result<Arc<Snapshot>, NotCurrent> {
+        self.wait_for(CATCH_UP, |snapshot, seq| match pool {
+            Some(pool) => snapshot.seq_of(pool) >= seq,
+            None => snapshot.behind.values().all(|&reflected| reflected >= seq),
+        })
+        .await
+    }
+
+    /// The same for the pools that are not being recomputed.
+    pub async fn current_but_for_recomputes(
+        &self,
+        patience: Duration,
+    ) -> Result<Arc<Snapshot>, NotCurrent> {
+        self.wait_for(patience, |_, _| true).await
+    }
+
+    /// The snapshot to take targets from. Probing the units of a while ago beats probing none.
+    pub async fn for_probing(&self) -> Arc<Snapshot> {
+        self.current(None).await.unwrap_or_else(|_| self.latest())
+    }
+
+    async fn wait_for(
+        &self,
+        patience: Duration,
+        will_do: impl Fn(&Snapshot, i64) -> bool,
+    ) -> Result<Arc<Snapshot>, NotCurrent> {
+        let seq = self.store.head().await.map_err(|_| NotCurrent::DatabaseFails)?.seq;
         let mut snapshots = self.published.clone();
         if snapshots.borrow().seq < seq {
             self.wake_follower.notify_one();
         }
-        let caught_up =
-            tokio::time::timeout(CATCH_UP, snapshots.wait_for(|snapshot| snapshot.seq >= seq));
-        Some(caught_up.await.ok()?.ok()?.clone())
+        let is_current = |snapshot: &Arc<Snapshot>| {
+            snapshot.seq >= seq
+                && will_do(snapshot, seq)
+                && snapshot.settings.is_same_config(&self.configs.borrow().settings())
+        };
+        if let Ok(Ok(snapshot)) =
+            tokio::time::timeout(patience, snapshots.wait_for(is_current)).await
+        {
+            return Ok(snapshot.clone());
+        }
+        let pools = self.latest().recomputing().cloned().collect();
+        Err(NotCurrent::CatchingUp { pools, progress: self.progress().unwrap_or(0.0) })
     }
 
-    /// The current snapshot, or else the latest.
-    pub async fn best(&self) -> Arc<Snapshot> {
-        self.current().await.unwrap_or_else(|| self.latest())
+    /// The share of its history that the slowest playback has been through, if any is running.
+    pub fn progress(&self) -> Option<f64> {
+        self.progress.share()
     }
 
     /// The state at a past time, by all that is now known of the events up to it.
     pub async fn at(&self, time: Time) -> anyhow::Result<Snapshot> {
         let (store, settings) = (self.store.clone(), self.configs.borrow().settings());
         let past = on_own_thread(move || async move {
-            let (seq, end) = (store.head().await?.seq, time + Span::TICK);
-            let mut playback = Playback::restore(&store, &settings, end).await?;
-            let mut context = Context::new(settings);
-            playback.run_to(end, &store, seq, &mut context, drop).await?;
-            Ok(Snapshot::take(playback.monitor, time, seq, &mut context))
+            let mut context = Context::new(upkeep::complete(&store, settings).await?);
+            loop {
+                let (head, end) = (store.head().await?, time + Span::TICK);
+                let playback =
+                    Playback::at(&store, &mut context, end, head, &Meter::until(end)).await?;
+                if !playback.has_hole(Time::EPOCH, &store).await? {
+                    return Ok(Snapshot::take(playback.monitor, time, head.seq, &mut context));
+                }
+            }
         });
         tokio::task::spawn_blocking(past).await?
     }

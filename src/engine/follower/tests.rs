@@ -1,114 +1,358 @@
-//! The follower on a real database, one refresh at a time.
+//! The engine on a real database, one step at a time, against a replay of all its events.
 
+use proptest::prelude::*;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::*;
 use crate::config::{Config, Secret};
+use crate::engine::{HistoryLoad, Retention, export};
 use crate::event::{Batch, Event, Fact, Listing, Probe};
-use crate::lab::testing::{Replayed, at};
-use crate::store::{Access, Appender, Submission};
+use crate::lab::scenario::{Minter, Probing, Scenario};
+use crate::lab::testing::{Replayed, at, events, seeded};
+use crate::monitor::Monitor;
+use crate::store::{Access, Appender, Rules, Submission};
 use crate::types::name::{PoolName, Unit};
-
-/// The length of the history. Its last 400 minutes are the window that is open to reordering.
-const MINUTES: i64 = 1500;
-/// The weight of 500 of those minutes.
-const TEST_CHECKPOINT_EVERY: usize = 20_000;
+use crate::types::rate::Rate;
 
 struct Rig {
     store: Store,
+    follower: Follower,
+    configs: watch::Sender<Arc<Config>>,
+    config: String,
+    /// Every event that was sent.
     events: Vec<Event>,
     _folder: TempDir,
+}
+
+/// One with a short window and frequent checkpoints, so that short histories reach both.
+fn follower(store: &Store, configs: Configs) -> Follower {
+    let follower = Follower::new(Inputs {
+        store: store.clone(),
+        configs,
+        clock: Clock::new(),
+        health: Arc::new(Health::new(Clock::new())),
+        instruments: Instruments::new().unwrap(),
+        committed: Arc::default(),
+        render: |_, _| String::new(),
+    });
+    Follower { checkpoint_every: 8000, window: 2000, ..follower }
+}
+
+impl Rig {
+    async fn new(config: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let database = Secret::new(folder.path().join("db").to_str().unwrap());
+        let store = Store::open(&database, Access::Daemon).await.unwrap();
+        let configs = watch::Sender::new(Arc::new(Config::parse(config).unwrap()));
+        let follower = follower(&store, configs.subscribe());
+        Self {
+            store,
+            follower,
+            configs,
+            config: config.to_owned(),
+            events: Vec::new(),
+            _folder: folder,
+        }
+    }
+
+    async fn store(&self, events: Vec<Event>) {
+        let rules = Rules::from(&**self.configs.borrow());
+        let mut submissions = [Submission { batch: Batch::from(events), cursor: None }];
+        let outcomes = Appender::new(self.store.clone()).append(&mut submissions, &rules).await;
+        assert_eq!(outcomes.unwrap()[0].as_ref().unwrap().expired, 0);
+    }
+
+    async fn send(&mut self, events: Vec<Event>) {
+        self.events.extend(events.clone());
+        self.store(events).await;
+    }
+
+    fn reload(&mut self, config: &str) {
+        config.clone_into(&mut self.config);
+        self.configs.send_replace(Arc::new(Config::parse(config).unwrap()));
+    }
+
+    fn restart(&mut self) {
+        self.follower = follower(&self.store, self.configs.subscribe());
+    }
+
+    async fn expire(&self) {
+        let (clock, config) = (Clock::new(), self.configs.borrow().clone());
+        let retention = Retention::new(self.store.clone(), clock.clone(), HistoryLoad::new(clock));
+        retention.sweep(config).await.unwrap();
+    }
+
+    /// Exports to an empty database, as text, and goes on with that.
+    async fn move_house(&mut self) {
+        let mut text = String::new();
+        let write = |event: Event| {
+            text += &event.to_json();
+            Ok(())
+        };
+        export(&self.store, write).await.unwrap();
+        *self = Self { events: std::mem::take(&mut self.events), ..Self::new(&self.config).await };
+        self.store(events(&text)).await;
+    }
+
+    /// Gives the pools that had to be recomputed.
+    async fn catch_up(&mut self) -> Vec<String> {
+        self.follower.refresh().await.unwrap();
+        let recomputed = self.latest().recomputing().map(ToString::to_string).collect();
+        while self.latest().is_incomplete() {
+            self.follower.behind.any_finished().await;
+            self.follower.refresh().await.unwrap();
+        }
+        recomputed
+    }
+
+    fn latest(&self) -> Arc<Snapshot> {
+        self.follower.snapshots().latest()
+    }
+
+    /// Checks the figures against those of a monitor that was given every event in order.
+    async fn check(&mut self) -> Vec<String> {
+        let recomputed = self.catch_up().await;
+        let (snapshot, mut replayed) =
+            (self.latest(), Replayed::new(&self.config, self.events.clone(), None).replay);
+        replayed.monitor.advance(snapshot.time, &mut replayed.context);
+        let statuses = replayed.monitor.statuses(snapshot.time, &mut replayed.context);
+        let told = |monitor: &Monitor, status| -> Value {
+            json!([status, monitor.history(status, &snapshot.settings)])
+        };
+        assert_eq!(snapshot.statuses.len(), statuses.len());
+        for (ours, theirs) in snapshot.statuses.iter().zip(&statuses) {
+            assert_eq!(told(&snapshot.monitor, ours), told(&replayed.monitor, theirs));
+        }
+        let units = |monitor: &Monitor| {
+            Vec::from_iter(
+                monitor.units(None, snapshot.time).map(|unit| (unit.unit, unit.state, unit.since)),
+            )
+        };
+        assert_eq!(units(&snapshot.monitor), units(&replayed.monitor));
+        recomputed
+    }
+
+    /// The minute from which `pool` would be recomputed.
+    async fn start_of(&self, pool: &str) -> i64 {
+        let context = Context::only(self.configs.borrow().settings(), [pool.parse().unwrap()]);
+        let head = self.store.head().await.unwrap();
+        let playback =
+            Playback::restore_whole(&self.store, &context, Time::END, head).await.unwrap();
+        ((playback.next - Time::EPOCH) / Span::minutes(1)) as i64
+    }
 }
 
 fn unit(number: i64) -> Unit {
     format!("u{number}.example").parse().unwrap()
 }
 
-fn adopt(minute: i64, number: i64) -> Event {
-    Event::fact(at(minute), Fact::Adopt(Listing::new(unit(number), Some(PoolName::DEFAULT))))
+fn adopt(time: Time, number: i64, pool: &str) -> Event {
+    Event::fact(time, Fact::Adopt(Listing::new(unit(number), pool.parse().ok())))
 }
 
-impl Rig {
-    /// Twenty units that are probed each minute, and blocked one after another.
-    async fn new() -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let database = Secret::new(folder.path().join("db").to_str().unwrap());
-        let store = Store::open(&database, Access::Daemon).await.unwrap();
-        let probe = |minute: i64, number: i64| {
-            let ok = minute < 100 * (number + 1);
-            let vantage = "v".parse().unwrap();
-            Event::probe(at(minute), Probe { unit: unit(number), vantage, region: None, ok })
-        };
-        let probes =
-            (1..=MINUTES).flat_map(|minute| (0..20).map(move |number| probe(minute, number)));
-        let mut rig = Self { store, events: Vec::new(), _folder: folder };
-        rig.append((0..20).map(|number| adopt(0, number)).chain(probes).collect()).await;
-        rig
-    }
+const TWO_POOLS: &str = "retention: {probes: 1h}\npools: [{name: a}, {name: b}]";
 
-    async fn append(&mut self, events: Vec<Event>) {
-        self.events.extend(events.clone());
-        let mut submissions = [Submission { batch: Batch::from(events), cursor: None }];
-        Appender::new(self.store.clone())
-            .append(&mut submissions, &Default::default())
-            .await
-            .unwrap();
-    }
-
-    fn follower(&self, config: &str) -> Follower {
-        let follower = Follower::new(Inputs {
-            store: self.store.clone(),
-            configs: watch::channel(Arc::new(Config::parse(config).unwrap())).1,
-            clock: Clock::new(),
-            health: Arc::default(),
-            instruments: Instruments::new().unwrap(),
-            committed: Arc::default(),
-            render: |_, _| String::new(),
-        });
-        Follower { checkpoint_every: TEST_CHECKPOINT_EVERY, ..follower }
-    }
-
-    /// Refreshes, checks the snapshot against a replay of all the events, and gives the minute
-    /// from which the follower read them.
-    async fn refresh(&self, follower: &mut Follower) -> i64 {
-        let head = self.store.head().await.unwrap();
-        let resumed = follower.resume(head).await.unwrap();
-        let from = resumed.next;
-        follower.settled = Some((resumed, head));
-        follower.refresh(&CancellationToken::new()).await.unwrap();
-
-        let snapshot = follower.snapshots().latest();
-        let expected: Value =
-            json!(Replayed::new("", self.events.clone(), None).status(snapshot.time));
-        assert_eq!(json!(snapshot.statuses[0]), expected);
-        ((from - Time::EPOCH) / Span::minutes(1)) as i64
-    }
+/// Ten units in each of two pools, probed each minute for 1,500, and blocked one after another.
+async fn two_pools() -> Rig {
+    let probe = |minute: i64, number: i64| {
+        let (ok, vantage) = (minute < 100 * (number + 1), "v".parse().unwrap());
+        Event::probe(at(minute), Probe { unit: unit(number), vantage, region: None, ok })
+    };
+    let probes = (1..=1500).flat_map(|minute| (0..20).map(move |number| probe(minute, number)));
+    let units = (0..20).map(|number| adopt(at(0), number, ["a", "b"][number as usize % 2]));
+    let mut rig = Rig::new(TWO_POOLS).await;
+    rig.send(units.chain(probes).collect()).await;
+    rig.check().await;
+    rig
 }
 
 #[tokio::test]
 async fn a_restart_reads_only_what_came_after_the_last_checkpoint() {
-    let rig = Rig::new().await;
-    assert_eq!(rig.refresh(&mut rig.follower("")).await, 0);
-    let from = rig.refresh(&mut rig.follower("")).await;
-    assert!((900..1000).contains(&from), "{from}");
+    let mut rig = two_pools().await;
+    rig.restart();
+    assert!(rig.start_of("a").await > 1200);
+    assert_eq!(rig.check().await, [""; 0]);
 }
 
 #[tokio::test]
-async fn a_checkpoint_of_other_settings_is_not_used() {
-    let rig = Rig::new().await;
-    rig.refresh(&mut rig.follower("")).await;
-    assert_eq!(rig.refresh(&mut rig.follower("canaries: [other.example]")).await, 0);
+async fn a_reload_recomputes_only_the_pools_that_it_changes() {
+    let mut rig = two_pools().await;
+    rig.reload(&TWO_POOLS.replace("{name: b}", "{name: b, alpha: 0.9}, {name: c}"));
+    assert_eq!(rig.check().await, ["b"]);
+    rig.reload("pools: [{name: a}]\nclosed_pools: [b]");
+    assert_eq!(rig.check().await, [""; 0]);
+    rig.reload(&format!("{TWO_POOLS}\ncanaries: [other.example]"));
+    assert_eq!(rig.check().await, ["a", "b"]);
 }
 
 #[tokio::test]
-async fn a_late_event_rewinds_to_the_checkpoint_before_it() {
-    let mut rig = Rig::new().await;
-    let mut follower = rig.follower("");
-    rig.refresh(&mut follower).await;
-    for (late, expected) in [(1400, 1050..1150), (700, 400..500), (10, 0..1)] {
-        rig.append(vec![adopt(late, 100 + late)]).await;
-        let from = rig.refresh(&mut follower).await;
-        assert!(expected.contains(&from), "an event at minute {late} was read from {from}");
+async fn a_late_event_recomputes_its_own_pool_from_its_own_time() {
+    let mut rig = two_pools().await;
+    for late in [700, 10, 1100] {
+        rig.send(vec![adopt(at(late), 100 + late, "b")]).await;
+        assert!(
+            (late - 400..=late).contains(&rig.start_of("b").await)
+                && rig.start_of("a").await > 1200
+        );
+        assert_eq!(rig.check().await, ["b"]);
+    }
+}
+
+#[tokio::test]
+async fn a_pool_that_is_being_recomputed_is_shown_as_it_was_and_marked() {
+    let mut rig = two_pools().await;
+    let before = rig.latest().statuses[1].live;
+    let burns = (0..10).map(|number| Event::fact(at(1501), Fact::burn(unit(2 * number), None)));
+    rig.send(burns.chain([adopt(at(5), 99, "b")]).collect()).await;
+    rig.follower.refresh().await.unwrap();
+    let (snapshot, snapshots) = (rig.latest(), rig.follower.snapshots());
+    assert_eq!([snapshot.statuses[0].live, snapshot.statuses[1].live], [0, before]);
+    assert!(snapshots.current(Some(&"a".parse().unwrap())).await.is_ok());
+    let all = timeout(Duration::from_millis(50), snapshots.current(None)).await;
+    assert!(all.is_err(), "it must wait for the pool");
+}
+
+#[tokio::test]
+async fn an_event_dated_ahead_waits_for_its_time() {
+    let mut rig = Rig::new("").await;
+    let now = Clock::new().now();
+    let soon = now + Span::minutes(5);
+    rig.send(vec![adopt(now, 1, "a"), Event::fact(soon, Fact::burn(unit(1), None))]).await;
+    rig.catch_up().await;
+    assert_eq!((rig.latest().statuses[0].live, rig.follower.waiting), (1, Some(soon)));
+    assert!(rig.latest().time < soon);
+}
+
+#[tokio::test]
+async fn probes_that_never_saw_a_reported_burn_do_not_lift_it_after_expiry() {
+    let mut rig = two_pools().await;
+    rig.send(vec![Event::fact(at(500), Fact::burn(unit(18), None))]).await;
+    rig.expire().await;
+    // This one comes when the probes of its time have gone.
+    rig.send(vec![Event::fact(at(600), Fact::burn(unit(19), None))]).await;
+    rig.move_house().await;
+    rig.check().await;
+    assert_eq!(rig.latest().statuses.iter().map(|status| status.totals.recoveries).sum::<u64>(), 0);
+}
+
+#[derive(Debug, Clone)]
+enum Step {
+    /// This many more events of the history.
+    Send(usize),
+    /// A unit that is never probed, adopted at this share of the time so far.
+    Late(f64, bool),
+    Expire,
+    Reload {
+        alpha: f64,
+        silence_hours: u8,
+        closed: bool,
+    },
+    Restart,
+    Move,
+    Look,
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let reload = (prop::sample::select(&[0.9, 0.95][..]), 1..3_u8, any::<bool>());
+    prop_oneof![
+        4 => (200..3000_usize).prop_map(Step::Send),
+        2 => (0.0..1.0, any::<bool>()).prop_map(|(share, first)| Step::Late(share, first)),
+        3 => Just(Step::Expire),
+        2 => reload.prop_map(|(alpha, silence_hours, closed)| Step::Reload { alpha, silence_hours, closed }),
+        1 => Just(Step::Restart),
+        1 => Just(Step::Move),
+        2 => Just(Step::Look),
+    ]
+}
+
+fn config(alpha: f64, silence_hours: u8, closed: bool) -> String {
+    let b = if closed {
+        "]\nclosed_pools: [b]"
+    } else {
+        ", {name: b, regions: [IR, CN], confirm_after: 20m}]"
+    };
+    format!(
+        "retention: {{probes: 2h}}\ncanaries: [canary.example]\n\
+         pools: [{{name: a, regions: [IR], alpha: {alpha}, silence_after: {silence_hours}h}}{b}"
+    )
+}
+
+/// Two pools under noisy probes, with dead vantages, outages, shutdowns and silences.
+fn troubled_history(seed: u64, start: Time) -> Vec<Event> {
+    let pool = |(name, vantages): (&str, u32)| {
+        let scenario = Scenario {
+            pool: name.parse::<PoolName>().unwrap(),
+            seed: seed.wrapping_add(vantages.into()),
+            start,
+            duration: Span::hours(70),
+            buffer: 5,
+            mint: Rate::HOURLY,
+            burn: Rate::HOURLY * 0.6,
+            burst: 1,
+            per_unit: false,
+            minter: Minter::Poisson,
+            world: Default::default(),
+            late: Span::ZERO,
+            passing: "3/day:1:3h".parse().ok(),
+            expiry: Some(Span::hours(20)),
+            changes: Vec::new(),
+            probing: Some(Probing {
+                vantages,
+                every: Span::minutes(10),
+                noise: 0.05,
+                trouble: true,
+            }),
+        };
+        let text: String = scenario.run().1.map(|event| event.to_json()).collect();
+        events(&text.replace(r#""vantage":""#, &format!(r#""vantage":"{name}"#)))
+    };
+    let mut history = [("a", 1), ("b", 3)].map(pool).concat();
+    history.sort_by_key(|event| event.time);
+    history
+}
+
+async fn live_through(seed: u64, steps: Vec<Step>) {
+    let start = at(1_000_000);
+    let (mut rig, mut history) =
+        (Rig::new(&config(0.95, 1, false)).await, troubled_history(seed, start).into_iter());
+    for (number, step) in (0..).zip([Step::Send(2000), Step::Look].into_iter().chain(steps)) {
+        match step {
+            Step::Send(count) => rig.send(history.by_ref().take(count).collect()).await,
+            Step::Late(share, first) => {
+                let newest = rig.events.iter().map(|event| event.time).fold(start, Time::max);
+                let late =
+                    adopt(start + (newest - start) * share, number, if first { "a" } else { "b" });
+                rig.send(vec![late]).await;
+            }
+            Step::Expire => rig.expire().await,
+            Step::Reload { alpha, silence_hours, closed } => {
+                rig.reload(&config(alpha, silence_hours, closed))
+            }
+            Step::Restart => rig.restart(),
+            Step::Move => rig.move_house().await,
+            Step::Look => drop(rig.check().await),
+        }
+    }
+    rig.reload(&config(0.95, 1, false));
+    rig.expire().await;
+    let oldest_probe =
+        rig.store.block_times(rig.store.head().await.unwrap()).await.unwrap().unwrap().0;
+    assert!(oldest_probe > start + Span::hours(5), "nothing has expired");
+    rig.check().await;
+    rig.move_house().await;
+    rig.check().await;
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(10) })]
+
+    #[test]
+    fn whatever_happens_the_figures_are_those_of_a_daemon_that_kept_everything(
+        seed: u64,
+        steps in prop::collection::vec(step(), 10..25),
+    ) {
+        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build().unwrap();
+        runtime.block_on(live_through(seed, steps));
     }
 }
