@@ -1,26 +1,31 @@
 //! The one way in for events. Batches that arrive together share a commit.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
 use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use super::{Clock, Configs, Health, Instruments, Snapshots};
-use crate::event::{BadEvent, Batch, Event, Fact, Problem};
-use crate::store::{Appender, Receipt, Store, Submission};
+use super::room::check_room;
+use super::{Clock, Configs, Health, HistoryLoad, Instruments, Skews, Snapshot, Snapshots};
+use crate::event::kept::Kept;
+use crate::event::{BadEvent, Batch, Event, Problem};
+use crate::monitor::{Context, is_readable_evidence};
+use crate::store::{Appender, Receipt, Rules, Store, Submission, is_portable};
 use crate::types::limits;
-use crate::types::time::Span;
+use crate::types::name::PoolName;
+use crate::types::time::Time;
 
 const QUEUE: usize = 4096;
 /// A commit takes further batches until it has this many events.
 const COMMIT_EVENTS: usize = 32_768;
 /// How often a failing disk is tried again while nothing arrives.
 const RETRY: Duration = Duration::from_secs(1);
-/// A batch with nothing newer than this is history being loaded.
-const HISTORY: Span = Span::hours(1);
+/// Ingest counts as down while a commit has taken longer than this.
+const LONGEST_COMMIT: Duration = Duration::from_secs(8);
+/// Limits are checked against a monitor that has caught up, if that takes no longer than this.
+const ROOM_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
 pub enum IngestError {
@@ -37,35 +42,13 @@ pub struct Job {
     reply: oneshot::Sender<Result<Receipt, IngestError>>,
 }
 
-/// Whether old events are being loaded. Half-loaded history looks like a stalled minter, so
-/// notifications and expiry wait for it.
-#[derive(Clone)]
-pub struct HistoryLoad {
-    clock: Clock,
-    /// Until this time, more history is expected.
-    until: Arc<AtomicI64>,
-}
-
-impl HistoryLoad {
-    pub(super) fn new(clock: Clock) -> Self {
-        Self { clock, until: Arc::default() }
-    }
-
-    pub fn is_under_way(&self) -> bool {
-        self.clock.now().millis() < self.until.load(Ordering::Relaxed)
-    }
-
-    fn expect_more_within(&self, pause: Span) {
-        self.until.fetch_max((self.clock.now() + pause).millis(), Ordering::Relaxed);
-    }
-}
-
 #[derive(Clone)]
 pub struct Ingest {
     queue: mpsc::Sender<Job>,
     clock: Clock,
     snapshots: Snapshots,
     history_load: HistoryLoad,
+    skews: Skews,
 }
 
 impl Ingest {
@@ -73,34 +56,27 @@ impl Ingest {
         clock: Clock,
         snapshots: Snapshots,
         history_load: HistoryLoad,
+        skews: Skews,
     ) -> (Self, mpsc::Receiver<Job>) {
         let (queue, jobs) = mpsc::channel(QUEUE);
-        (Self { queue, clock, snapshots, history_load }, jobs)
+        (Self { queue, clock, snapshots, history_load, skews }, jobs)
     }
 
     /// Returns once the events are on disk.
     pub async fn submit(&self, submission: Submission) -> Result<Receipt, IngestError> {
-        let batch = &submission.batch;
-        let latest = self.clock.now() + limits::CLOCK_SKEW;
-        if let Some(index) = batch.events.iter().position(|event| event.time > latest) {
-            let cause = format!(
-                "{} is more than {} in the future: check the sender's clock and zone",
-                batch.events[index].time,
-                limits::CLOCK_SKEW
-            );
-            return Err(batch.blame(index, Problem::new("time", cause)).into());
+        let (batch, now) = (&submission.batch, self.clock.now());
+        self.skews.note(&batch.events, now);
+        check_events(batch, now)?;
+        // The mints that make room may be in a batch that the monitor has yet to see.
+        if check_room(batch, &self.snapshots.latest()).is_err() {
+            let current = self.snapshots.current_but_for_recomputes(ROOM_PATIENCE).await;
+            check_room(batch, &*current.map_err(|_| IngestError::Busy)?)?;
         }
-        self.check_room(batch)?;
-        let is_history = batch
-            .events
-            .iter()
-            .map(|event| event.time)
-            .max()
-            .is_some_and(|newest| newest < latest - HISTORY);
-        let pause = if batch.events.len() < 100 { Span::millis(500) } else { Span::seconds(3) };
+        let history = (self.history_load.judge(&batch.events))
+            .map(|pause| (pools_of(batch, &self.snapshots.latest()), pause));
         let expect_more = || {
-            if is_history {
-                self.history_load.expect_more_within(pause);
+            if let Some((pools, pause)) = &history {
+                self.history_load.expect_more(pools.iter().cloned(), *pause);
             }
         };
 
@@ -109,51 +85,52 @@ impl Ingest {
         self.queue.try_send(Job { submission, reply }).map_err(|_| IngestError::Busy)?;
         let receipt = receipt.await.unwrap_or(Err(IngestError::Unavailable))?;
         expect_more();
-
         Ok(receipt)
     }
+}
 
-    /// Refuses more units once there are too many, and more losses of unheard-of names once too
-    /// many are waiting for their mints.
-    fn check_room(&self, batch: &Batch) -> Result<(), BadEvent> {
-        let snapshot = self.snapshots.latest();
-        if snapshot.monitor.remembered_units() >= limits::UNITS
-            && let Some(index) = batch.events.iter().position(Event::is_listing)
-        {
+fn check_events(batch: &Batch, now: Time) -> Result<(), BadEvent> {
+    let problem = |event: &Event| match event.as_kept() {
+        _ if event.time > now + limits::CLOCK_SKEW => {
             let cause = format!(
-                "the limit of {} units is reached: retire those that are not in service",
-                limits::UNITS
+                "{} is more than {} in the future: check the sender's clock and zone",
+                event.time,
+                limits::CLOCK_SKEW
             );
-            return Err(batch.blame(index, Problem::new("unit", cause)));
+            Some(Problem::new("time", cause))
         }
-        if snapshot.monitor.unknown_units() < limits::UNKNOWN_UNITS {
-            return Ok(());
+        Some(Kept::Document { name, .. }) if !is_portable(name) => {
+            Some(Problem::new("name", "is not that of a record that an export carries"))
         }
-        let mut facts = batch
-            .events
-            .iter()
-            .enumerate()
-            .filter_map(|(index, event)| Some((index, event.as_fact()?)));
-        let listed: HashSet<_> = batch
-            .events
-            .iter()
-            .filter(|event| event.is_listing())
-            .filter_map(Event::unit)
-            .collect();
-        let unknown = |fact: &Fact| {
-            fact.unit().is_some_and(|unit| {
-                !listed.contains(unit) && !snapshot.monitor.knows(unit, &snapshot.settings)
-            })
-        };
-        let cause = format!(
-            "was never minted or adopted, and the limit of {} such units is reached: send the \
-             mints first",
-            limits::UNKNOWN_UNITS
-        );
-        facts
-            .find(|(_, fact)| unknown(fact))
-            .map_or(Ok(()), |(index, _)| Err(batch.blame(index, Problem::new("unit", cause))))
+        Some(Kept::Evidence { part, .. }) if !is_readable_evidence(part) => {
+            Some(Problem::new("part", "is not as `burnwatch export` wrote it"))
+        }
+        _ => None,
+    };
+    let mut events = batch.events.iter().enumerate();
+    events.find_map(|(index, event)| Some(batch.blame(index, problem(event)?))).map_or(Ok(()), Err)
+}
+
+/// The pools that a batch is about. An event that names none, of a unit that is not known yet, may
+/// be about any.
+fn pools_of(batch: &Batch, snapshot: &Snapshot) -> BTreeSet<PoolName> {
+    let (monitor, context) = (&snapshot.monitor, Context::new(snapshot.settings.clone()));
+    let mut pools = BTreeSet::new();
+    let mut is_unplaced = false;
+    for event in &batch.events {
+        let named = event.as_fact().and_then(|fact| fact.pool());
+        let mut own = named
+            .into_iter()
+            .chain(event.unit().into_iter().flat_map(|unit| monitor.pools_of(unit, &context)))
+            .peekable();
+        is_unplaced |= own.peek().is_none() && event.as_fact().is_some();
+        pools.extend(own);
     }
+    let default = PoolName::DEFAULT;
+    if is_unplaced || pools.is_empty() {
+        pools.extend(monitor.pool_names(&context).into_iter().chain([&default]));
+    }
+    pools.into_iter().cloned().collect()
 }
 
 /// The task that commits what [`Ingest`] has queued.
@@ -167,13 +144,15 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub async fn run(self, mut jobs: mpsc::Receiver<Job>, stop: CancellationToken) {
+    pub async fn run(mut self, mut jobs: mpsc::Receiver<Job>, stop: CancellationToken) {
         let mut appender = Appender::new(self.store.clone());
+        let mut rules = Rules::from(&**self.configs.borrow_and_update());
         loop {
+            self.health.ingest.rest();
             let mut next = tokio::select! {
                 job = jobs.recv() => job,
                 // An empty commit shows whether the disk is back.
-                () = tokio::time::sleep(RETRY), if self.health.writes.is_failing() => None,
+                () = tokio::time::sleep(RETRY), if !self.health.ingest.is_up() => None,
                 () = stop.cancelled() => return,
             };
             let (mut submissions, mut replies, mut events) = (Vec::new(), Vec::new(), 0);
@@ -183,9 +162,12 @@ impl Writer {
                 replies.push(reply);
                 next = if events < COMMIT_EVENTS { jobs.try_recv().ok() } else { None };
             }
-            let settings = self.configs.borrow().settings();
-            let outcome = appender.append(&mut submissions, &settings).await;
-            self.health.writes.note("write to the database", &outcome);
+            if self.configs.has_changed().unwrap_or(false) {
+                rules = Rules::from(&**self.configs.borrow_and_update());
+            }
+            self.health.ingest.expect_within(LONGEST_COMMIT);
+            let outcome = appender.append(&mut submissions, &rules).await;
+            self.health.ingest.note(&outcome);
             // Dropping the replies tells their senders of a failure.
             let Ok(outcomes) = outcome else { continue };
             self.instruments.commits.inc();

@@ -1,0 +1,105 @@
+//! Telling old events that are being loaded from those of a sender whose clock is slow.
+//!
+//! Half-loaded history looks like a stalled minter, so its pools' notifications wait for it, and so
+//! does expiry. A slow clock is as far behind in each batch, where history moves on.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::Clock;
+use crate::event::{Body, Event};
+use crate::types::name::{PoolName, VantageName};
+use crate::types::time::{Span, Time};
+
+/// A batch with anything newer than this is no history.
+const HISTORY: Span = Span::hours(1);
+/// How much a slow clock's lag may seem to vary, since results come some time after their round began.
+const LAG_JITTER: Span = Span::minutes(15);
+/// The next batch is expected within the first of these, or after a large one, the second.
+const PAUSES: [Span; 2] = [Span::millis(500), Span::seconds(3)];
+const LARGE_BATCH: usize = 100;
+const MAX_SENDERS: usize = 4096;
+
+#[derive(Clone)]
+pub struct HistoryLoad {
+    clock: Clock,
+    state: Arc<Mutex<State>>,
+}
+
+#[derive(Default)]
+struct State {
+    /// How far behind each vantage was when it last sent history. `None` is for other senders.
+    lags: HashMap<Option<VantageName>, Span>,
+    /// Until these times, more of a pool's history is expected.
+    expected: HashMap<PoolName, Time>,
+}
+
+impl HistoryLoad {
+    pub(super) fn new(clock: Clock) -> Self {
+        Self { clock, state: Arc::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The pools whose history is being loaded.
+    pub fn pools(&self) -> Vec<PoolName> {
+        let (now, mut state) = (self.clock.now(), self.state());
+        state.expected.retain(|_, until| now < *until);
+        state.expected.keys().cloned().collect()
+    }
+
+    /// If `events` are history, how soon more is to be expected.
+    pub(super) fn judge(&self, events: &[Event]) -> Option<Span> {
+        let newest = events.iter().max_by_key(|event| event.time)?;
+        let lag = Some(self.clock.now() - newest.time).filter(|&lag| lag > HISTORY)?;
+        let sender = match &newest.body {
+            Body::Probe(probe) => Some(probe.vantage.clone()),
+            Body::Fact(_) => None,
+        };
+        let lags = &mut self.state().lags;
+        if lags.get(&sender).is_some_and(|&before| (lag - before).max(before - lag) <= LAG_JITTER) {
+            return None;
+        }
+        if lags.len() >= MAX_SENDERS {
+            lags.clear();
+        }
+        lags.insert(sender, lag);
+        Some(PAUSES[usize::from(events.len() >= LARGE_BATCH)])
+    }
+
+    pub(super) fn expect_more(&self, pools: impl IntoIterator<Item = PoolName>, pause: Span) {
+        let (until, mut state) = (self.clock.now() + pause, self.state());
+        for pool in pools {
+            let expected = state.expected.entry(pool).or_insert(until);
+            *expected = until.max(*expected);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lab::testing::events;
+
+    #[test]
+    fn history_moves_on_and_a_slow_clock_does_not() {
+        let load = HistoryLoad::new(Clock::new());
+        let is_history = |(vantage, minutes_ago): (&str, i64)| {
+            let time = load.clock.now() - Span::minutes(minutes_ago);
+            let probe = format!(
+                r#"{{"type":"probe","unit":"a.example","vantage":"{vantage}","ok":true,"time":"{time}"}}"#
+            );
+            load.judge(&events(&probe)).is_some()
+        };
+        assert_eq!(
+            [("slow", 180), ("slow", 183), ("right", 2), ("slow", 178)].map(is_history),
+            [true, false, false, false]
+        );
+        assert_eq!(
+            [("old", 9000), ("old", 8990), ("old", 8980)].map(is_history),
+            [true, false, true]
+        );
+    }
+}
