@@ -3,13 +3,13 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::ConfigFile;
 use super::output::Out;
 use crate::config::{Config, Secret, Storage, load_part};
+use crate::engine::export;
 use crate::store::{Access, Store};
-use crate::types::time::Time;
 
 #[derive(clap::Args)]
 pub struct Database {
@@ -44,17 +44,7 @@ pub struct Export {
 
 impl Export {
     pub async fn run(self, out: &mut Out) -> Result<()> {
-        let store = self.database.open().await?;
-        let head = store.head().await?;
-        let mut events = store.events(Time::EPOCH..Time::END, head.seq);
-        while let Some(moment) = events.next().await? {
-            moment.into_events().try_for_each(|event| out.json(&event))?;
-        }
-        ensure!(
-            store.head().await?.expired_before == head.expired_before,
-            "probes expired during the export, so it may have a gap: run it again"
-        );
-        Ok(())
+        export(&self.database.open().await?, |event| out.json(&event)).await
     }
 }
 

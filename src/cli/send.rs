@@ -10,6 +10,7 @@ use super::inputs::Inputs;
 use super::output::{Out, progress};
 use super::remote::{Connection, Remote};
 use crate::engine::Clock;
+use crate::event::kept::Kept;
 use crate::event::{Defaults, Event, parse_json};
 use crate::http::client;
 use crate::monitor::settings::Settings;
@@ -68,7 +69,7 @@ impl Send {
 
         let daemon = self.remote.connect()?;
         let (bar, mut total) = (progress(events.len()), Receipt::default());
-        for batch in events.chunks(BATCH) {
+        for batch in batches(&events) {
             let receipt = post(&daemon, batch, self.retries)
                 .await
                 .with_context(|| format!("after {} of {} events", bar.position(), events.len()))?;
@@ -122,6 +123,14 @@ impl Send {
             .map_err(|bad| anyhow!(bad.problem))?
             .events)
     }
+}
+
+/// Evidence and records can be large, so each has a request of its own.
+fn batches(events: &[Event]) -> impl Iterator<Item = &[Event]> {
+    let is_large = |event: &Event| {
+        matches!(event.as_kept(), Some(Kept::Evidence { .. } | Kept::Document { .. }))
+    };
+    events.chunk_by(move |a, b| !is_large(a) && !is_large(b)).flat_map(|run| run.chunks(BATCH))
 }
 
 pub async fn post(daemon: &Connection, events: &[Event], retries: u32) -> Result<Receipt> {

@@ -1,8 +1,6 @@
 //! How far each source has read. A cursor is written by ingest, together with its events.
 
-use serde::de::DeserializeOwned;
-
-use crate::store::{Result, Store};
+use crate::store::{Document, Result, Store};
 
 #[derive(Clone)]
 pub struct Cursors(Store);
@@ -12,8 +10,8 @@ impl Cursors {
         Self(store)
     }
 
-    /// The cursor called `name`, or the default if it has never been stored.
-    pub async fn get<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T> {
-        self.0.get(name).await
+    /// The cursor called `name`, which is empty if it has never been stored.
+    pub async fn get(&self, name: &str) -> Result<Document> {
+        self.0.document(name).await
     }
 }

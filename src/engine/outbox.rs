@@ -5,11 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::store::{Document, Result, Store};
+use crate::store::{Document, Result, SENT, Store};
 use crate::types::name::ConfigName;
-
-/// The document that holds the record. Databases know it by this name.
-const SENT: &str = "told";
 
 #[derive(Clone)]
 pub struct Outbox(Store);

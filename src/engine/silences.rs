@@ -5,11 +5,9 @@ use utoipa::ToSchema;
 
 use super::Clock;
 use crate::monitor::AlertName;
-use crate::store::{Document, Result, Store};
+use crate::store::{Document, Result, SILENCES, Store};
 use crate::types::name::{PoolName, Region};
 use crate::types::time::{Span, Time};
-
-const DOCUMENT: &str = "silences";
 
 /// A field that is left out matches everything.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -65,7 +63,7 @@ impl Silences {
     }
 
     pub async fn active(&self) -> Result<Vec<Silence>> {
-        let (now, stored) = (self.clock.now(), self.store.get::<Stored>(DOCUMENT).await?);
+        let (now, stored) = (self.clock.now(), self.store.get::<Stored>(SILENCES).await?);
         Ok(stored.silences.into_iter().filter(|silence| silence.expires > now).collect())
     }
 
@@ -87,10 +85,10 @@ impl Silences {
 
     async fn edit<T>(&self, change: impl FnOnce(&mut Stored) -> T) -> Result<T> {
         let (now, mut tx) = (self.clock.now(), self.store.begin().await?);
-        let mut stored: Stored = tx.get(DOCUMENT).await?;
+        let mut stored: Stored = tx.get(SILENCES).await?;
         stored.silences.retain(|silence| silence.expires > now);
         let outcome = change(&mut stored);
-        tx.put(&Document::new(DOCUMENT, &stored)).await?;
+        tx.put(&Document::new(SILENCES, &stored)).await?;
         tx.commit().await.map(|()| outcome)
     }
 }

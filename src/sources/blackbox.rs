@@ -25,7 +25,7 @@ const PROBE_SHARE: f64 = 0.8;
 
 pub async fn poll(source: &BlackboxSource, feed: &Feed) -> Result<()> {
     let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
-    let snapshot = feed.snapshots.best().await;
+    let snapshot = feed.snapshots.for_probing().await;
     let units =
         snapshot.targets(&source.pools, Some(&source.region)).into_iter().map(|target| target.host);
     let (random, spread, start) = (

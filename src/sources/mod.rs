@@ -10,14 +10,14 @@ use anyhow::{Result, bail};
 use reqwest::Client;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::sync::OnceCell;
+use tokio::sync::{Mutex, OnceCell};
 use tokio::time::MissedTickBehavior;
 
 use crate::config::{SecretUrl, Source};
 use crate::engine::{Clock, Cursors, Ingest, IngestError, Peer, Snapshots};
 use crate::event::Event;
 use crate::http::client::{self, Route};
-use crate::store::{Document, Submission};
+use crate::store::{CURSORS, Document, Replacement, Submission};
 use crate::types::limits;
 use crate::types::time::Span;
 
@@ -31,6 +31,8 @@ pub struct Feed {
     pub snapshots: Snapshots,
     /// Made on first use.
     pub client: OnceCell<Client>,
+    /// The cursor as this task last saw it. If an import has replaced it since, the import stands.
+    pub last_cursor: Mutex<String>,
 }
 
 impl Feed {
@@ -67,11 +69,13 @@ impl Feed {
     }
 
     fn cursor_name(&self) -> String {
-        format!("cursor/{}/{}", self.source.kind(), self.source.name())
+        format!("{CURSORS}{}/{}", self.source.kind(), self.source.name())
     }
 
     async fn cursor<T: DeserializeOwned + Default>(&self) -> Result<T> {
-        Ok(self.cursors.get(&self.cursor_name()).await?)
+        let cursor = self.cursors.get(&self.cursor_name()).await?;
+        self.last_cursor.lock().await.clone_from(&cursor.body);
+        Ok(cursor.value())
     }
 
     /// Stores events, and with them the cursor that follows them.
@@ -82,7 +86,14 @@ impl Feed {
         if events.is_empty() && cursor.is_none() {
             return Ok(());
         }
-        let cursor = cursor.map(|cursor| Document::new(self.cursor_name(), cursor));
+        let mut last_cursor = self.last_cursor.lock().await;
+        let cursor = cursor.map(|cursor| {
+            let document = Document::new(self.cursor_name(), cursor);
+            Replacement {
+                before: std::mem::replace(&mut last_cursor, document.body.clone()),
+                document,
+            }
+        });
         let receipt = match self.ingest.submit(Submission { batch: events.into(), cursor }).await {
             // Its line would be that of an event, and not of anything that the operator can open.
             Err(IngestError::Invalid(bad)) => bail!("its events are refused: {}", bad.problem),

@@ -44,7 +44,7 @@ struct Poll<'a> {
 }
 
 pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
-    let snapshot = feed.snapshots.best().await;
+    let snapshot = feed.snapshots.for_probing().await;
     let targets = snapshot.targets(&source.pools, None);
     let watched = snapshot
         .statuses
