@@ -4,6 +4,7 @@ mod duties;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use tokio::net::TcpListener;
@@ -16,6 +17,8 @@ use crate::config::Config;
 use crate::engine::{Engine, Instruments};
 use crate::http;
 use crate::store::{Access, Store};
+
+const LONGEST_STOP: Duration = Duration::from_secs(8);
 
 pub struct Daemon {
     store: Store,
@@ -31,7 +34,7 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Returns once the stored state has been recovered and requests are being served.
+    /// Returns once requests are being served.
     pub async fn start(config: Config) -> Result<Self> {
         config.check_exposure()?;
         let gate = Arc::new(http::Gate::new(&config)?);
@@ -50,12 +53,13 @@ impl Daemon {
         let duties = Duties { store: store.clone(), engine: engine.clone(), configs };
         workers.spawn(duties.run(stop_working.clone()));
 
-        let Engine { clock, health, instruments, ingest, snapshots, silences, .. } = engine;
+        let Engine { clock, health, instruments, ingest, skews, snapshots, silences, .. } = engine;
         let handles = http::Handles {
             clock,
             health,
             instruments: instruments.clone(),
             ingest,
+            skews,
             snapshots,
             silences,
         };
@@ -108,14 +112,23 @@ impl Daemon {
 
     /// Returns if a task has died. The daemon must then exit, and not limp on looking healthy.
     pub async fn failed(&mut self) {
-        self.workers.join_next().await;
+        tokio::select! {
+            _ = self.workers.join_next() => {}
+            _ = &mut self.server => {}
+        }
     }
 
+    /// All that was acknowledged is on disk, so a task that is stuck is not waited for.
     pub async fn stop(mut self) {
         self.stop_serving.cancel();
-        _ = self.server.await;
-        self.stop_working.cancel();
-        while self.workers.join_next().await.is_some() {}
-        self.store.close().await;
+        let in_order = async {
+            _ = self.server.await;
+            self.stop_working.cancel();
+            while self.workers.join_next().await.is_some() {}
+            self.store.close().await;
+        };
+        if tokio::time::timeout(LONGEST_STOP, in_order).await.is_err() {
+            tracing::warn!("a task is stuck; stopping without it");
+        }
     }
 }

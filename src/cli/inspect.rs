@@ -14,10 +14,12 @@ use super::{replay, report};
 use crate::http::{Statuses, Units};
 use crate::monitor::Level;
 use crate::types::name::{PoolName, Region, Unit};
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
 /// The exit codes are those of monitoring plugins.
 pub const UNKNOWN: u8 = 3;
+/// A probe can take this long to arrive, so a smaller skew says nothing of a clock.
+const NOTABLE_SKEW: Span = Span::minutes(2);
 
 #[derive(clap::Args)]
 pub struct ShowStatus {
@@ -53,10 +55,10 @@ impl ShowStatus {
             "no pool and region match: `burnwatch status` alone lists them"
         );
         let code = ExitCode::from(match statuses.pools.iter().map(|status| status.level).max() {
-            Some(Level::Ok) => 0,
+            Some(Level::Ok) if statuses.stale.is_none() => 0,
             Some(Level::Warning) => 1,
             Some(Level::Critical) => 2,
-            Some(Level::Unknown) | None => UNKNOWN,
+            Some(Level::Ok | Level::Unknown) | None => UNKNOWN,
         });
         let mut print = || {
             if self.json {
@@ -65,6 +67,22 @@ impl ShowStatus {
             report::statuses(out, &statuses.pools)?;
             report::peers(out, "source", &statuses.sources)?;
             report::peers(out, "receiver", &statuses.receivers)?;
+            for clock in statuses
+                .vantages
+                .iter()
+                .filter(|clock| clock.skew_seconds.abs() >= NOTABLE_SKEW.as_secs())
+            {
+                let side = if clock.skew_seconds > 0.0 { "ahead of" } else { "behind" };
+                let skew = Span::from_secs(clock.skew_seconds.abs());
+                writeln!(
+                    out,
+                    "vantage {} in {}: its last probe was dated {skew} {side} its arrival",
+                    clock.vantage, clock.region
+                )?;
+            }
+            if let Some(cause) = &statuses.stale {
+                writeln!(out, "Warning: {cause}.")?;
+            }
             Ok(())
         };
         print().map_or_else(|error| super::unless_closed(error, code), |()| Ok(code))
@@ -95,12 +113,7 @@ impl Explain {
         } else {
             let replay = replay::quietly(&self.events, &self.remote.config)?;
             let end = replay.statuses.first().map_or(Time::EPOCH, |status| status.time);
-            Units {
-                units: replay
-                    .monitor
-                    .units(Some(&self.unit), end, &replay.context.settings)
-                    .collect(),
-            }
+            Units { units: replay.monitor.units(Some(&self.unit), end).collect() }
         };
         ensure!(
             !found.units.is_empty(),

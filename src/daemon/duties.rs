@@ -51,6 +51,7 @@ impl Duties {
                 _ = tokio::time::timeout(WIND_DOWN, deliveries.join_all()).await;
             }
             health.set_leading(false);
+            health.announcer.stand_down();
             health.sources.reset([].iter());
             health.receivers.reset([].iter());
         }
@@ -80,6 +81,7 @@ impl Duties {
             receivers,
             clock: clock.clone(),
             snapshots: snapshots.clone(),
+            health: health.clone(),
             history_load: self.engine.history_load.clone(),
             silences: self.engine.silences.clone(),
             outbox: outbox.clone(),
@@ -87,7 +89,7 @@ impl Duties {
         tasks.spawn(announcer.run(enqueued));
         tasks.spawn(self.engine.retention.clone().run(config.clone()));
         if let Some(heartbeat) = &config.heartbeat {
-            tasks.spawn(notify::heartbeat(heartbeat.clone(), health.clone(), snapshots.clone()));
+            tasks.spawn(notify::heartbeat(heartbeat.clone(), health.clone()));
         }
         for source in &config.sources {
             let feed = Feed {
@@ -98,6 +100,7 @@ impl Duties {
                 cursors: self.engine.cursors.clone(),
                 snapshots: snapshots.clone(),
                 client: Default::default(),
+                last_cursor: Default::default(),
             };
             tasks.spawn(feed.run());
         }

@@ -6,22 +6,68 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use super::Clock;
+use super::{Clock, Task};
 use crate::types::name::ConfigName;
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
-#[derive(Default)]
+/// Receivers that have all failed for this long count against the daemon's health.
+const LONGEST_OUTAGE: Span = Span::minutes(5);
+
 pub struct Health {
-    pub writes: Fault,
-    pub reads: Fault,
+    pub ingest: Task,
+    pub monitor: Task,
+    pub recompute: Task,
+    pub announcer: Task,
+    pub http: Task,
     leading: AtomicBool,
     pub sources: Peers,
     pub receivers: Peers,
+    clock: Clock,
 }
 
 impl Health {
+    pub fn new(clock: Clock) -> Self {
+        Self {
+            ingest: Task::new("write to the database"),
+            monitor: Task::new("read the database"),
+            recompute: Task::new("recompute a pool in time"),
+            announcer: Task::new("queue notifications"),
+            http: Task::new("accept connections"),
+            leading: AtomicBool::default(),
+            sources: Peers::default(),
+            receivers: Peers::default(),
+            clock,
+        }
+    }
+
+    fn tasks(&self) -> [(&'static str, &Task); 5] {
+        let Self { ingest, monitor, recompute, announcer, http, .. } = self;
+        [
+            ("ingest", ingest),
+            ("monitor", monitor),
+            ("recompute", recompute),
+            ("announcer", announcer),
+            ("http", http),
+        ]
+    }
+
+    /// Each step between an event and a receiver, and whether it works.
+    pub fn steps(&self) -> impl Iterator<Item = (&'static str, bool)> {
+        let delivers = !self.receivers.all_failing_since(self.clock.now() - LONGEST_OUTAGE);
+        self.tasks()
+            .into_iter()
+            .map(|(name, task)| (name, task.is_up()))
+            .chain([("delivery", delivers)])
+    }
+
+    /// Whether a burn would reach a receiver in time.
     pub fn is_ready(&self) -> bool {
-        !self.writes.is_failing() && !self.reads.is_failing()
+        self.steps().all(|(_, works)| works)
+    }
+
+    /// A task that only a restart can help.
+    pub fn hung(&self) -> Option<&'static str> {
+        self.tasks().into_iter().find(|(_, task)| task.is_hung()).map(|(name, _)| name)
     }
 
     pub fn is_leading(&self) -> bool {
@@ -30,24 +76,6 @@ impl Health {
 
     pub fn set_leading(&self, leading: bool) {
         self.leading.store(leading, Ordering::Relaxed);
-    }
-}
-
-/// Something that is tried often, and logged only when it breaks and when it mends.
-#[derive(Default)]
-pub struct Fault(AtomicBool);
-
-impl Fault {
-    pub fn is_failing(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    pub fn note<T>(&self, task: &str, outcome: &Result<T, impl std::fmt::Display>) {
-        match (self.0.swap(outcome.is_err(), Ordering::Relaxed), outcome) {
-            (false, Err(error)) => tracing::error!(%error, "cannot {task}"),
-            (true, Ok(_)) => tracing::info!("can {task} again"),
-            _ => {}
-        }
     }
 }
 
@@ -64,6 +92,8 @@ pub struct PeerHealth {
     pub failures: u64,
     /// For a source, the events that it has stored. For a receiver, the messages that wait.
     pub count: u64,
+    #[serde(skip)]
+    failing_since: Option<Time>,
 }
 
 #[derive(Clone, Default)]
@@ -85,10 +115,19 @@ impl Peers {
             successes: 0,
             failures: 0,
             count: 0,
+            failing_since: None,
         };
         *peers = names
             .map(|name| (name.clone(), peers.remove(name).unwrap_or_else(|| blank(name))))
             .collect();
+    }
+
+    fn all_failing_since(&self, time: Time) -> bool {
+        let peers = self.lock();
+        !peers.is_empty()
+            && peers
+                .values()
+                .all(|peer| peer.count > 0 && peer.failing_since.is_some_and(|since| since <= time))
     }
 
     pub fn list(&self) -> Vec<PeerHealth> {
@@ -114,6 +153,7 @@ impl Peer {
         let mut peers = self.peers.lock();
         let Some(peer) = peers.get_mut(&self.name) else { return false };
         peer.up = Some(error.is_none());
+        peer.failing_since = error.as_ref().map(|_| peer.failing_since.unwrap_or(self.clock.now()));
         if error.is_none() {
             peer.last_success = Some(self.clock.now());
             peer.successes += 1;

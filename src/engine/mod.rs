@@ -10,15 +10,23 @@
 
 mod clock;
 mod cursors;
+mod export;
 mod follower;
 mod health;
+mod history_load;
 mod ingest;
 mod instruments;
 mod outbox;
 mod playback;
+mod progress;
+mod recompute;
 mod retention;
+mod room;
 mod silences;
+mod skew;
 mod snapshot;
+mod task;
+mod upkeep;
 
 use std::sync::Arc;
 
@@ -29,14 +37,18 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::clock::Clock;
 pub use self::cursors::Cursors;
+pub use self::export::export;
 use self::follower::Follower;
-pub use self::health::{Fault, Health, Peer, PeerHealth};
-pub use self::ingest::{HistoryLoad, Ingest, IngestError};
+pub use self::health::{Health, Peer, PeerHealth};
+pub use self::history_load::HistoryLoad;
+pub use self::ingest::{Ingest, IngestError};
 pub use self::instruments::Instruments;
 pub use self::outbox::Outbox;
 pub use self::retention::Retention;
 pub use self::silences::{NewSilence, Silence, Silences};
-pub use self::snapshot::{RenderMetrics, Snapshot, Snapshots};
+pub use self::skew::{Skews, VantageClock};
+pub use self::snapshot::{NotCurrent, RenderMetrics, Snapshot, Snapshots};
+pub use self::task::Task;
 use crate::config::Config;
 use crate::store::Store;
 
@@ -51,6 +63,7 @@ pub struct Engine {
     pub instruments: Instruments,
     pub ingest: Ingest,
     pub history_load: HistoryLoad,
+    pub skews: Skews,
     pub snapshots: Snapshots,
     pub silences: Silences,
     pub cursors: Cursors,
@@ -59,7 +72,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Adds the engine's tasks to `workers`, and returns once the first snapshot is out.
+    /// Adds the engine's tasks to `workers`. The first snapshot is out by then, unless it takes long.
     pub async fn start(
         store: &Store,
         configs: Configs,
@@ -68,7 +81,7 @@ impl Engine {
         workers: &mut JoinSet<()>,
     ) -> anyhow::Result<Self> {
         let (clock, instruments) = (Clock::new(), Instruments::new()?);
-        let (health, committed) = (Arc::new(Health::default()), Arc::new(Notify::new()));
+        let (health, committed) = (Arc::new(Health::new(clock.clone())), Arc::new(Notify::new()));
         let follower = Follower::new(follower::Inputs {
             store: store.clone(),
             configs: configs.clone(),
@@ -81,8 +94,9 @@ impl Engine {
         let snapshots = follower.snapshots();
         follower.start(stop.clone(), workers).await.context("cannot recover the stored state")?;
 
-        let history_load = HistoryLoad::new(clock.clone());
-        let (ingest, jobs) = Ingest::new(clock.clone(), snapshots.clone(), history_load.clone());
+        let (history_load, skews) = (HistoryLoad::new(clock.clone()), Skews::default());
+        let (ingest, jobs) =
+            Ingest::new(clock.clone(), snapshots.clone(), history_load.clone(), skews.clone());
         let writer = ingest::Writer {
             store: store.clone(),
             configs,
@@ -101,6 +115,7 @@ impl Engine {
             instruments,
             ingest,
             history_load,
+            skews,
             snapshots,
         })
     }

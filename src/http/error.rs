@@ -8,8 +8,9 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::engine::IngestError;
+use crate::engine::{IngestError, NotCurrent};
 use crate::event::BadEvent;
+use crate::types::name::PoolName;
 
 #[derive(Debug, Serialize, utoipa::ToSchema)]
 #[schema(as = Refusal)]
@@ -23,11 +24,28 @@ pub struct ApiError {
     line: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<String>,
+    /// While figures are being worked out, the share of history that has been gone through.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    progress: Option<f64>,
+    /// The pools that this is for, if not all.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    recomputing: Vec<PoolName>,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, error: impl ToString) -> Self {
-        Self { status, error: error.to_string(), line: None, field: None }
+        Self {
+            status,
+            error: error.to_string(),
+            line: None,
+            field: None,
+            progress: None,
+            recomputing: Vec::new(),
+        }
+    }
+
+    pub fn with_progress(self, progress: Option<f64>) -> Self {
+        Self { progress, ..self }
     }
 
     pub fn invalid(error: impl ToString) -> Self {
@@ -68,6 +86,18 @@ impl From<IngestError> for ApiError {
         match error {
             IngestError::Invalid(bad) => bad.into(),
             IngestError::Busy | IngestError::Unavailable => Self::unavailable(error),
+        }
+    }
+}
+
+impl From<NotCurrent> for ApiError {
+    fn from(cause: NotCurrent) -> Self {
+        let error = Self::unavailable(&cause);
+        match cause {
+            NotCurrent::CatchingUp { pools, progress } => {
+                Self { recomputing: pools, ..error.with_progress(Some(progress)) }
+            }
+            NotCurrent::DatabaseFails => error,
         }
     }
 }

@@ -15,7 +15,8 @@ use super::access::Key;
 use super::error::ApiError;
 use crate::config::{Role, Token};
 use crate::event::input::{self, BadText};
-use crate::event::{self, Batch, Defaults, Problem};
+use crate::event::kept::Kept;
+use crate::event::{self, Batch, Defaults, Event, Problem};
 use crate::store::{Receipt, Submission};
 use crate::types::limits;
 
@@ -64,6 +65,13 @@ pub async fn post_events(
     } else {
         parse(bytes, &defaults)?
     };
+    let is_record = |event: &Event| matches!(event.as_kept(), Some(Kept::Document { .. }));
+    if key.as_ref().is_some_and(|key| key.token.role != Role::Admin)
+        && let Some(index) = batch.events.iter().position(is_record)
+    {
+        let problem = Problem::new("type", "only an admin token may send the records in an export");
+        return Err(ApiError::forbidden(batch.blame(index, problem)));
+    }
     if let Some(token) = prober {
         confine(&mut batch, token)?;
     }

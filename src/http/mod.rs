@@ -29,8 +29,9 @@ pub use self::plan::PlanQuery;
 pub use self::queries::{Statuses, Units};
 pub use self::server::serve;
 pub use self::silences::Silences;
-use crate::engine::{self, Clock, Health, Ingest, Instruments, Snapshots};
+use crate::engine::{self, Clock, Health, Ingest, Instruments, Skews, Snapshots};
 use crate::types::limits;
+use crate::types::words::listed;
 
 /// What the routes may use of the engine.
 pub struct Handles {
@@ -38,6 +39,7 @@ pub struct Handles {
     pub health: Arc<Health>,
     pub instruments: Instruments,
     pub ingest: Ingest,
+    pub skews: Skews,
     pub snapshots: Snapshots,
     pub silences: engine::Silences,
 }
@@ -106,28 +108,34 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
     get,
     path = "/healthz",
     security(()),
-    responses((status = 200, description = "It is", body = String)),
+    responses(
+        (status = 200, description = "It is", body = String),
+        (status = 503, description = "A task hangs, and only a restart can help", body = ApiError),
+    ),
 )]
-async fn healthz() -> &'static str {
-    "ok\n"
+async fn healthz(State(api): App) -> Result<&'static str, ApiError> {
+    let hung = api.engine.health.hung();
+    hung.map_or(Ok("ok\n"), |task| Err(ApiError::unavailable(format!("this task hangs: {task}"))))
 }
 
-/// Whether events can be stored.
+/// Whether a burn would reach a receiver in time.
 #[utoipa::path(
     get,
     path = "/readyz",
     security(()),
     responses(
-        (status = 200, description = "They can", body = String),
-        (status = 503, description = "The database is failing", body = ApiError),
+        (status = 200, description = "It would", body = String),
+        (status = 503, description = "A step on its way is failing or stuck", body = ApiError),
     ),
 )]
 async fn readyz(State(api): App) -> Result<&'static str, ApiError> {
-    if api.engine.health.is_ready() {
-        Ok("ok\n")
-    } else {
-        Err(ApiError::unavailable("the database is failing"))
+    let down: Vec<_> =
+        api.engine.health.steps().filter(|(_, works)| !works).map(|(step, _)| step).collect();
+    if down.is_empty() {
+        return Ok("ok\n");
     }
+    let error = ApiError::unavailable(format!("failing, stuck or behind: {}", listed(down)));
+    Err(error.with_progress(api.engine.snapshots.progress()))
 }
 
 /// Prometheus metrics.
@@ -137,10 +145,9 @@ async fn readyz(State(api): App) -> Result<&'static str, ApiError> {
     responses((status = 200, description = "The text exposition format", body = String)),
 )]
 async fn scrape(State(api): App) -> impl IntoResponse {
-    let Handles { health, instruments, snapshots, .. } = &api.engine;
     (
         [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-        metrics::render_daemon(health, instruments) + &snapshots.latest().metrics,
+        metrics::render_daemon(&api.engine) + &api.engine.snapshots.latest().metrics,
     )
 }
 

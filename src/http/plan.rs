@@ -1,6 +1,7 @@
 //! `GET /api/v1/plan`, and the what-if parameters that it shares with `burnwatch plan`.
 
 use std::str::FromStr;
+use std::time::Instant;
 
 use axum::Json;
 use axum::extract::State;
@@ -184,12 +185,14 @@ impl PlanQuery {
             "buffer",
             format!("must be between 1 and {}", limits::PLAN_BUFFER),
         )?;
+        let session = self.session.unwrap_or(base.session);
+        let (most, case) = if session > Span::days(1) {
+            (limits::PLAN_WORK / 10, " for sessions of over a day")
+        } else {
+            (limits::PLAN_WORK, "")
+        };
         let work = u64::from(buffer) * u64::from(self.burst.unwrap_or(1));
-        require(
-            work <= limits::PLAN_WORK,
-            "burst",
-            format!("times the buffer must be at most {}", limits::PLAN_WORK),
-        )?;
+        require(work <= most, "burst", format!("times the buffer must be at most {most}{case}"))?;
         let burns = match (self.burst, self.per_unit, self.providers) {
             (None, false, None) => base.burns.clone(),
             (Some(size), false, None) => Burns::Constant(BurstSizes::fixed(size)?),
@@ -232,7 +235,7 @@ impl PlanQuery {
         let operation = Operation {
             buffer,
             alpha: self.alpha.map_or(Ok(base.alpha), Alpha::new)?,
-            session: self.session.unwrap_or(base.session),
+            session,
             burns,
             retirements: self.retire_rate.unwrap_or(base.retirements),
             addresses: address.complete(),
@@ -256,7 +259,7 @@ pub async fn plan(
     State(api): App,
     Params(query): Params<PlanQuery>,
 ) -> Result<Json<Plan>, ApiError> {
-    let snapshot = api.engine.snapshots.best().await;
+    let snapshot = api.engine.snapshots.current(query.pool.as_ref()).await?;
     let status = match only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref()) {
         Err(_) if query.pool.is_none() && query.burn_rate.is_some() => None,
         found => Some(found?),
@@ -266,10 +269,16 @@ pub async fn plan(
         ApiError::invalid(bad.to_string().replacen(bad.name(), &bad.name().replace('-', "_"), 1))
     };
     let question = query.question(base).map_err(spelt_as_parameter)?;
-    let mut plan = api
-        .solve(async { tokio::task::spawn_blocking(move || question.plan()).await })
-        .await?
-        .map_err(ApiError::internal)?;
+    let in_time = move || {
+        let started = Instant::now();
+        question.plan_unless(|| started.elapsed() > limits::PLAN_TIME)
+    };
+    let plan = api.solve(async { tokio::task::spawn_blocking(in_time).await }).await?;
+    let mut plan = plan.map_err(ApiError::internal)?.ok_or_else(|| {
+        ApiError::invalid(
+            "this plan takes too long: try a smaller buffer, or `burnwatch plan` with no daemon",
+        )
+    })?;
     if status.is_some_and(|status| status.fit.burns_after_mint_seconds.is_some()) {
         plan.advice.insert(
             0,

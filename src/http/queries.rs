@@ -10,7 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::error::{ApiError, Params};
-use crate::engine::PeerHealth;
+use crate::engine::{NotCurrent, PeerHealth, VantageClock};
 use crate::monitor::{Point, Status, UnitReport, UnitState};
 use crate::types::limits;
 use crate::types::name::{PoolName, Region, Unit};
@@ -27,7 +27,7 @@ pub struct StatusQuery {
     region: Option<Region>,
 }
 
-#[derive(Serialize, Deserialize, ToSchema)]
+#[derive(Default, Serialize, Deserialize, ToSchema)]
 pub struct Statuses {
     pub pools: Vec<Status>,
     /// Absent where there are none, on a replica that does not lead, and for a past time.
@@ -35,6 +35,12 @@ pub struct Statuses {
     pub sources: Vec<PeerHealth>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub receivers: Vec<PeerHealth>,
+    /// The vantages that have reported to this replica.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vantages: Vec<VantageClock>,
+    /// Why the figures may lack acknowledged events. Absent when they are known not to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stale: Option<String>,
 }
 
 fn matches<T: PartialEq>(wanted: Option<&T>, value: &T) -> bool {
@@ -81,12 +87,30 @@ pub async fn status(
     Params(query): Params<StatusQuery>,
 ) -> Result<Json<Statuses>, ApiError> {
     let engine = &api.engine;
-    let (snapshot, sources, receivers) = match &query.at {
-        None => (
-            engine.snapshots.best().await,
-            engine.health.sources.list(),
-            engine.health.receivers.list(),
-        ),
+    let (snapshot, rest) = match &query.at {
+        None => {
+            let (snapshot, stale) = match engine.snapshots.current(query.pool.as_ref()).await {
+                // The last figures are of most use just when the database fails.
+                Err(cause @ NotCurrent::DatabaseFails)
+                    if !engine.snapshots.latest().is_incomplete() =>
+                {
+                    (engine.snapshots.latest(), Some(cause.to_string()))
+                }
+                current => (current?, None),
+            };
+            let (sources, receivers) =
+                (engine.health.sources.list(), engine.health.receivers.list());
+            (
+                snapshot,
+                Statuses {
+                    pools: Vec::new(),
+                    sources,
+                    receivers,
+                    vantages: engine.skews.list(),
+                    stale,
+                },
+            )
+        }
         Some(text) => {
             // The plus sign of an offset that was not escaped arrives as a space.
             let with_plus = || {
@@ -102,11 +126,11 @@ pub async fn status(
             }
             let snapshots = engine.snapshots.clone();
             let past = api.solve(async move { snapshots.at(time).await }).await?;
-            (Arc::new(past.map_err(ApiError::internal)?), Vec::new(), Vec::new())
+            (Arc::new(past.map_err(ApiError::internal)?), Statuses::default())
         }
     };
     let pools = matching(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref());
-    Ok(Json(Statuses { pools: pools.cloned().collect(), sources, receivers }))
+    Ok(Json(Statuses { pools: pools.cloned().collect(), ..rest }))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -133,7 +157,7 @@ pub async fn history(
     State(api): App,
     Params(query): Params<PoolQuery>,
 ) -> Result<Json<History>, ApiError> {
-    let snapshot = api.engine.snapshots.best().await;
+    let snapshot = api.engine.snapshots.current(query.pool.as_ref()).await?;
     let status = only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref())?;
     Ok(Json(History { points: snapshot.monitor.history(status, &snapshot.settings) }))
 }
@@ -163,20 +187,19 @@ pub struct Units {
     params(UnitQuery),
     responses((status = 200, description = "In order of going into service", body = Units)),
 )]
-pub async fn units(State(api): App, Params(query): Params<UnitQuery>) -> Json<Units> {
-    let snapshot = api.engine.snapshots.best().await;
+pub async fn units(
+    State(api): App,
+    Params(query): Params<UnitQuery>,
+) -> Result<Json<Units>, ApiError> {
+    let snapshot = api.engine.snapshots.current(query.pool.as_ref()).await?;
     let wanted = |report: &UnitReport| {
         matches(query.pool.as_ref(), &report.pool)
             && matches(query.region.as_ref(), &report.region)
             && matches(query.state.as_ref(), &report.state)
     };
-    Json(Units {
-        units: snapshot
-            .monitor
-            .units(query.unit.as_ref(), snapshot.time, &snapshot.settings)
-            .filter(wanted)
-            .collect(),
-    })
+    Ok(Json(Units {
+        units: snapshot.monitor.units(query.unit.as_ref(), snapshot.time).filter(wanted).collect(),
+    }))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -206,7 +229,8 @@ pub async fn targets(
             "this puts unit names into Prometheus, so it is off: set `service_discovery: true`",
         ));
     }
-    let snapshot = api.engine.snapshots.best().await;
+    // Prometheus keeps the targets that it has if this fails.
+    let snapshot = api.engine.snapshots.current(query.pool.as_ref()).await?;
     let mut groups = BTreeMap::from([(None, snapshot.settings.canaries.clone())]);
     for target in snapshot.targets(query.pool.as_slice(), query.region.as_ref()) {
         groups.entry(Some(target.pool)).or_default().push(target.host);

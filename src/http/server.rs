@@ -19,6 +19,8 @@ use crate::types::limits;
 
 /// How long the requests in hand get at shutdown.
 const DRAIN: Duration = Duration::from_secs(3);
+/// How often the task shows that it is alive while nobody connects.
+const PULSE: Duration = Duration::from_secs(1);
 const LINGER: Duration = Duration::from_secs(2);
 const READ_BUFFER: usize = 128 << 10;
 const FULL: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\n\
@@ -30,24 +32,33 @@ pub async fn serve(
     gate: Arc<Gate>,
     stop: CancellationToken,
 ) {
+    let health = engine.health.clone();
     let router = super::router(engine, gate.clone());
     let mut connections = JoinSet::new();
-    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+    while let Some(accepted) = stop.run_until_cancelled(timeout(PULSE, listener.accept())).await {
+        health.http.expect_within(PULSE * 10);
         while connections.try_join_next().is_some() {}
-        match accepted {
-            Ok((stream, _)) if connections.len() < limits::CONNECTIONS => {
-                connections.spawn(connection(stream, router.clone(), gate.clone(), stop.clone()));
-            }
-            Ok((stream, _)) => {
+        let is_full = connections.len() >= limits::CONNECTIONS;
+        let trouble = match accepted {
+            Ok(Ok((stream, _))) if is_full => {
                 _ = stream
                     .into_std()
-                    .and_then(|mut stream| std::io::Write::write(&mut stream, FULL))
+                    .and_then(|mut stream| std::io::Write::write(&mut stream, FULL));
+                None
             }
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept a connection");
+            Ok(Ok((stream, _))) => {
+                connections.spawn(connection(stream, router.clone(), gate.clone(), stop.clone()));
+                None
+            }
+            Ok(Err(error)) => {
                 sleep(Duration::from_millis(100)).await;
+                Some(error.to_string())
             }
-        }
+            Err(_nobody_came) => None,
+        };
+        health.http.note(
+            &trouble.or(is_full.then(|| "there are too many".to_owned())).map_or(Ok(()), Err),
+        );
     }
     drop(listener);
     _ = timeout(DRAIN, connections.join_all()).await;

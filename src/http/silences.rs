@@ -50,7 +50,7 @@ pub async fn add_silence(
     let new: NewSilence =
         serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&bytes))
             .map_err(ApiError::invalid)?;
-    let snapshot = api.engine.snapshots.best().await;
+    let snapshot = api.engine.snapshots.current_but_for_recomputes(limits::QUERY_PATIENCE).await?;
     let covers_some =
         matching(&snapshot.statuses, new.pool.as_ref(), new.region.as_ref()).next().is_some();
     if !covers_some && (new.pool.is_some() || new.region.is_some()) {

@@ -9,14 +9,22 @@ use tokio::time::sleep;
 
 use super::message::Message;
 use super::reconcile::{ALERTMANAGER_RESEND, Reconciler, SentAlert};
+use super::services::Service;
 use crate::config::{Config, Receiver};
-use crate::engine::{Clock, Fault, HistoryLoad, Outbox, Peer, Silences, Snapshot, Snapshots};
+use crate::engine::{Clock, Health, HistoryLoad, Outbox, Peer, Silences, Snapshot, Snapshots};
 use crate::monitor::UnitState;
 use crate::store::Result;
+use crate::types::name::PoolName;
 use crate::types::time::Span;
 
 /// History that never stops arriving holds notifications back for no longer than this.
 const LONGEST_HOLD: Duration = Duration::from_secs(60);
+/// How long a round waits for the monitor to catch up, before it goes by the latest snapshot.
+const MONITOR_PATIENCE: Duration = Duration::from_secs(2);
+/// The announcer counts as down while a round has taken longer than this.
+const LONGEST_ROUND: Duration = Duration::from_secs(10);
+/// How soon the next round comes while a pool's news is held back.
+const HELD_POLL: Duration = Duration::from_millis(200);
 /// A message names at most this many burned units.
 const UNITS_NAMED: usize = 20;
 /// And only those that burned within this long.
@@ -27,44 +35,71 @@ pub struct Announcer {
     pub receivers: Vec<(Receiver, Peer)>,
     pub clock: Clock,
     pub snapshots: Snapshots,
+    pub health: Arc<Health>,
     pub history_load: HistoryLoad,
     pub silences: Silences,
     pub outbox: Outbox,
 }
 
+/// What each receiver has been sent, by its name.
+type Record = BTreeMap<String, Vec<SentAlert>>;
+
+/// What lasts from one round to the next.
+#[derive(Default)]
+struct Memory {
+    /// The record as it was last read or written.
+    sent: Record,
+    /// Since when each pool's history has been loading.
+    loading: BTreeMap<PoolName, Instant>,
+}
+
+impl Memory {
+    fn note_loading(&mut self, pools: Vec<PoolName>) {
+        self.loading = pools
+            .into_iter()
+            .map(|pool| {
+                let since = self.loading.get(&pool).copied().unwrap_or_else(Instant::now);
+                (pool, since)
+            })
+            .collect();
+    }
+
+    fn is_loading(&self, pool: &PoolName) -> bool {
+        self.loading.get(pool).is_some_and(|since| since.elapsed() < LONGEST_HOLD)
+    }
+}
+
 impl Announcer {
     /// Signals `enqueued` whenever it has added to the outbox.
     pub async fn run(self, enqueued: watch::Sender<()>) {
-        let fault = Fault::default();
+        let (task, mut memory) = (&self.health.announcer, Memory::default());
+        let pause = self.config.evaluate_every.min(ALERTMANAGER_RESEND).duration();
         loop {
-            let started = Instant::now();
-            let is_loading =
-                || self.history_load.is_under_way() && started.elapsed() < LONGEST_HOLD;
-            let snapshot = loop {
-                match self.snapshots.current().await {
-                    Some(snapshot)
-                        if !is_loading() && snapshot.settings == self.config.settings() =>
-                    {
-                        break snapshot;
-                    }
-                    _ => sleep(Duration::from_millis(200)).await,
-                }
-            };
-            let outcome = self.fill_outbox(&snapshot).await;
-            fault.note("queue notifications", &outcome);
-            if outcome.unwrap_or(false) {
-                enqueued.send_replace(());
+            task.expect_within(LONGEST_ROUND);
+            let loading_before = self.history_load.pools();
+            let current = self.snapshots.current_but_for_recomputes(MONITOR_PATIENCE).await;
+            let snapshot = current.unwrap_or_else(|_| self.snapshots.latest());
+            memory.note_loading([loading_before, self.history_load.pools()].concat());
+            let outcome = self.fill_outbox(&snapshot, &mut memory).await;
+            task.note(&outcome);
+            match outcome {
+                Ok(true) => enqueued.send_replace(()),
+                Ok(false) => {}
+                Err(_) => self.resend_from_memory(&snapshot, &mut memory.sent).await,
             }
+            let expects_news = !memory.loading.is_empty() || snapshot.is_incomplete();
             drop(snapshot);
-            sleep(self.config.evaluate_every.min(ALERTMANAGER_RESEND).duration()).await;
+            task.rest();
+            sleep(if expects_news { pause.min(HELD_POLL) } else { pause }).await;
         }
     }
 
     /// True if it has added to it.
-    async fn fill_outbox(&self, snapshot: &Snapshot) -> Result<bool> {
+    async fn fill_outbox(&self, snapshot: &Snapshot, memory: &mut Memory) -> Result<bool> {
         let now = self.clock.now();
         let (silences, backlog) = (self.silences.active().await?, self.outbox.backlog().await?);
-        let before = self.outbox.sent::<Vec<SentAlert>>().await?;
+        let before: Record = self.outbox.sent().await?;
+        let is_held = |pool: &PoolName| snapshot.is_unknown(pool) || memory.is_loading(pool);
         let mut after = BTreeMap::new();
         let mut messages = Vec::new();
         for (receiver, peer) in &self.receivers {
@@ -75,6 +110,7 @@ impl Announcer {
             let reconciler = Reconciler {
                 receiver,
                 statuses: &snapshot.statuses,
+                is_held: &is_held,
                 silences: &silences,
                 behind: waiting > 0,
                 now,
@@ -88,10 +124,38 @@ impl Announcer {
             }
             after.insert(name, sent);
         }
-        if after == before {
-            return Ok(false);
+        let is_added = after != before && self.outbox.add(&messages, &before, &after).await?;
+        memory.sent = if is_added { after } else { before };
+        Ok(is_added)
+    }
+
+    /// Alertmanager resolves an alert that is not sent again. So while the outbox cannot be used,
+    /// what it has been told is repeated to it directly.
+    async fn resend_from_memory(&self, snapshot: &Snapshot, record: &mut Record) {
+        let now = self.clock.now();
+        for (receiver, _) in &self.receivers {
+            let Some(sent) = record
+                .get_mut(receiver.name.as_ref())
+                .filter(|_| Service::of(receiver.kind).needs_resending)
+            else {
+                continue;
+            };
+            let reconciler = Reconciler {
+                receiver,
+                statuses: &snapshot.statuses,
+                is_held: &|_| true,
+                silences: &[],
+                behind: false,
+                now,
+            };
+            for mut message in reconciler.reconcile(sent) {
+                message.link.clone_from(&self.config.external_url);
+                if let Ok(client) = receiver.client() {
+                    // The next round tries again.
+                    _ = super::send(&client, receiver, &message, now).await;
+                }
+            }
         }
-        self.outbox.add(&messages, &before, &after).await
     }
 }
 
@@ -99,7 +163,7 @@ impl Announcer {
 fn lately_burned(snapshot: &Snapshot, message: &Message) -> Vec<String> {
     let reports: Vec<_> = snapshot
         .monitor
-        .units(None, snapshot.time, &snapshot.settings)
+        .units(None, snapshot.time)
         .filter(|report| report.pool == message.pool)
         .collect();
     let mut burned: Vec<_> = (reports.chunk_by(|a, b| a.unit == b.unit))

@@ -3,24 +3,24 @@
 use std::sync::Arc;
 
 use crate::config::Heartbeat;
-use crate::engine::{Fault, Health, Snapshots};
+use crate::engine::{Health, Task};
 use crate::http::client::{self, Route};
 use crate::types::time::Span;
 
 /// Calls a dead-man's switch for as long as the daemon is doing its job.
-pub async fn heartbeat(heartbeat: Heartbeat, health: Arc<Health>, snapshots: Snapshots) {
-    let fault = Fault::default();
+pub async fn heartbeat(heartbeat: Heartbeat, health: Arc<Health>) {
+    let task = Task::new("send the heartbeat");
     let client = client::build(
         Span::seconds(10),
         Route { proxy: heartbeat.proxy.as_ref(), ..Route::default() },
     );
     loop {
-        if health.is_ready() && snapshots.current().await.is_some() {
+        if health.is_ready() {
             let outcome = match &client {
                 Ok(client) => client::fetch(client.get(heartbeat.url.expose().clone())).await,
                 Err(failure) => Err(failure.clone()),
             };
-            fault.note("send the heartbeat", &outcome);
+            task.note(&outcome);
         }
         tokio::time::sleep(heartbeat.every.duration()).await;
     }

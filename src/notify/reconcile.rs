@@ -50,6 +50,8 @@ impl SentAlert {
 pub struct Reconciler<'a> {
     pub receiver: &'a Receiver,
     pub statuses: &'a [Status],
+    /// Whether a pool's status cannot be relied on yet. What was sent of it then stands.
+    pub is_held: &'a (dyn Fn(&PoolName) -> bool + Sync),
     pub silences: &'a [Silence],
     /// Whether messages are waiting for it. Reminders would only pile up behind them.
     pub behind: bool,
@@ -87,7 +89,7 @@ impl Reconciler<'_> {
                 Some(ended) => resends && self.now - ended < ALERTMANAGER_LINGER,
                 None => resends || !self.is_silenced(sent),
             };
-            if sent.ended.is_none() && self.is_over(sent) {
+            if sent.ended.is_none() && !(self.is_held)(&sent.pool) && self.is_over(sent) {
                 // A silence does not hold this back: every firing that was sent gets its resolution.
                 sent.ended = Some(self.now.max(sent.since));
                 include(sent, true);
@@ -129,6 +131,7 @@ impl Reconciler<'_> {
         firing
             .filter(|new| {
                 self.receiver.hears(&new.pool, new.alert.severity())
+                    && !(self.is_held)(&new.pool)
                     && !self.is_silenced(new)
                     && !is_known(new)
             })
@@ -153,6 +156,9 @@ impl Reconciler<'_> {
                 (sent.alert.summary(status), sent.alert.action(status))
             }
             Some(status) => (sent.alert.resolution(status), String::new()),
+            None if (self.is_held)(&sent.pool) => {
+                ("Its figures are being worked out again.".to_owned(), String::new())
+            }
             None => ("This pool and region are no longer watched.".to_owned(), String::new()),
         };
         let SentAlert { since, ended, alert, .. } = *sent;
@@ -178,6 +184,7 @@ mod tests {
         receiver: Receiver,
         sent: Vec<SentAlert>,
         silences: Vec<Silence>,
+        held: bool,
     }
 
     impl Audience {
@@ -186,7 +193,12 @@ mod tests {
                 "receivers: [{{name: r, url: 'http://r.example', {settings}}}]"
             ))
             .unwrap();
-            Self { receiver: config.receivers[0].clone(), sent: Vec::new(), silences: Vec::new() }
+            Self {
+                receiver: config.receivers[0].clone(),
+                sent: Vec::new(),
+                silences: Vec::new(),
+                held: false,
+            }
         }
 
         /// What it is sent at `minute`, with a pool that is empty or not.
@@ -200,6 +212,7 @@ mod tests {
             let reconciler = Reconciler {
                 receiver: &self.receiver,
                 statuses: &statuses,
+                is_held: &|_| self.held,
                 silences: &self.silences,
                 behind: false,
                 now: at(minute),
@@ -255,6 +268,17 @@ mod tests {
         assert_eq!(audience.hears(3, true), FIRING);
         audience.silences = vec![silence];
         assert_eq!(audience.hears(4, false), RESOLVED);
+    }
+
+    #[test]
+    fn a_pool_that_is_not_known_yet_changes_nothing_but_is_still_repeated() {
+        let mut audience = Audience::new("kind: alertmanager");
+        audience.held = true;
+        assert_eq!(audience.hears(1, true), NOTHING);
+        audience.held = false;
+        assert_eq!(audience.hears(2, true), FIRING);
+        audience.held = true;
+        assert_eq!(audience.hears(3, false), FIRING);
     }
 
     #[test]

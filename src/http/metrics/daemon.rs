@@ -1,10 +1,11 @@
 //! The metrics of the daemon itself, and of its sources and receivers.
 
 use super::Page;
-use crate::engine::{Health, Instruments, PeerHealth};
+use crate::engine::PeerHealth;
+use crate::http::Handles;
 use crate::types::time::Time;
 
-pub fn render_daemon(health: &Health, instruments: &Instruments) -> String {
+pub fn render_daemon(Handles { health, instruments, snapshots, skews, .. }: &Handles) -> String {
     let mut page = Page(instruments.gather());
     page.add(
         "build_info",
@@ -14,9 +15,36 @@ pub fn render_daemon(health: &Health, instruments: &Instruments) -> String {
     );
     page.add(
         "ready",
-        "0 while the database is failing.",
+        "0 while a burn would not reach a receiver in time.",
         [],
         [([], Some(health.is_ready().into()))],
+    );
+    page.add(
+        "task_up",
+        "0 while this step between an event and a receiver is failing, stuck or behind.",
+        ["task"],
+        health.steps().map(|(step, works)| ([step], Some(works.into()))),
+    );
+    page.add(
+        "recomputing_pools",
+        "Pools whose figures are being worked out again.",
+        [],
+        [([], Some(snapshots.latest().recomputing().len() as f64))],
+    );
+    page.add(
+        "recompute_progress_ratio",
+        "The share of their history that is done.",
+        [],
+        [([], Some(snapshots.progress().unwrap_or(1.0)))],
+    );
+    let clocks = skews.list();
+    page.add(
+        "vantage_clock_skew_seconds",
+        "How far its newest probe was dated ahead of its arrival.",
+        ["vantage", "region"],
+        clocks.iter().map(|clock| {
+            ([clock.vantage.as_ref(), clock.region.as_ref()], Some(clock.skew_seconds))
+        }),
     );
     page.add(
         "leader",
