@@ -123,8 +123,8 @@ async fn a_bad_batch_stores_nothing_and_says_why() {
         assert_eq!((&refusal["line"], &refusal["field"]), (&json!(2), &json!(field)), "{refusal}");
     }
     assert_eq!(daemon.get("/api/v1/status").await, json!({"pools": []}));
-    daemon.post([event("mint", 1, now() + 120.0)]).await;
-    assert_eq!(daemon.status().await["live"], 1);
+    daemon.post([event("mint", 1, now()), event("mint", 2, now() + 300.0)]).await;
+    assert_eq!(daemon.status().await["live"], 1, "the second waits for its time");
 }
 
 #[tokio::test]

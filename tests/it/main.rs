@@ -8,6 +8,7 @@ mod access;
 mod commands;
 mod daemon;
 mod faults;
+mod health;
 mod layout;
 mod model;
 mod postgres;

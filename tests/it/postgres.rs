@@ -10,17 +10,26 @@ use tempfile::TempDir;
 use crate::faults::{alerted, incident};
 use crate::support::*;
 
-struct Server {
+pub struct Server {
     folder: TempDir,
-    port: u16,
+    pub port: u16,
 }
 
 impl Server {
-    fn start() -> Self {
+    pub fn start() -> Self {
+        Self::with("--encoding=UTF8")
+    }
+
+    /// One that is made with these further options.
+    pub fn with(options: &str) -> Self {
         let server = Self { folder: tempfile::tempdir().unwrap(), port: free_address().port() };
         std::fs::set_permissions(server.folder.path(), std::fs::Permissions::from_mode(0o777))
             .unwrap();
-        assert!(server.control(&["init", "-o", "--auth=trust --username=postgres --no-sync"]));
+        assert!(server.control(&[
+            "init",
+            "-o",
+            &format!("--auth=trust --username=postgres --no-sync {options}")
+        ]));
         server.resume();
         server
     }

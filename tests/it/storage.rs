@@ -113,10 +113,17 @@ async fn a_database_of_each_schema_opens_whole() {
         })
         .await;
         let export = json_lines(&stdout(daemon.folder(), "export"));
-        assert_eq!(export[..export.len() - 1], events);
-        let sent = events
-            .into_iter()
-            .filter(|event| event["time"].as_str() < Some("2025") && event["since"].is_null());
+        let is_record = |event: &&Value| event["type"] == "document";
+        assert!(
+            events.iter().filter(|event| !is_record(event)).all(|event| export.contains(event))
+        );
+        let sent = events.into_iter().filter(|event| {
+            event["time"].as_str() < Some("2025")
+                && event["since"].is_null()
+                && event["unit"].is_string()
+                    | event["endpoint"].is_string()
+                    | event["size"].is_number()
+        });
         let by_id = json!({"type": "burn", "unit": "any.example", "id": "m1"});
         assert_eq!(
             daemon.post(sent.filter(|event| event["probe"].is_null()).chain([by_id])).await["accepted"],
@@ -126,5 +133,56 @@ async fn a_database_of_each_schema_opens_whole() {
         receiver.wait_for(1).await;
         tokio::time::sleep(std::time::Duration::from_secs(1)).await;
         assert_eq!(receiver.states("PoolEmpty"), ["firing"]);
+    }
+}
+
+#[tokio::test]
+async fn an_export_carries_the_sources_places_and_the_silences() {
+    let folder = tempfile::tempdir().unwrap();
+    let list = folder.path().join("list.txt");
+    let config = format!(
+        "sources: [{{name: l, kind: inventory, path: {}, every: 50ms, grace: 3s}}]",
+        list.display()
+    );
+    std::fs::write(&list, "a.example\nb.example\nc.example\n").unwrap();
+    let mut old = Daemon::start(&config).await;
+    until("the list", async || old.status().await["live"] == 3).await;
+    assert!(old.cli("silence add --for 1h").status.success());
+    old.kill();
+
+    std::fs::write(&list, "a.example\nb.example\n").unwrap();
+    let new = Daemon::start(&config).await;
+    new.post(json_lines(&stdout(old.folder(), "export"))).await;
+    until("the name that left", async || {
+        new.get("/api/v1/units?unit=c.example").await["units"][0]["state"] == "retired"
+    })
+    .await;
+    assert_eq!(new.get("/api/v1/silences").await["silences"][0]["id"], 1);
+}
+
+#[tokio::test]
+async fn a_pool_that_was_blind_under_schema_1_is_still_blind() {
+    let (root, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    std::fs::copy(
+        root.join("tests/databases/schema-1-blind.db"),
+        folder.path().join("burnwatch.db"),
+    )
+    .unwrap();
+    let config = format!("{CANARY}pools: [{{name: news, regions: [IR], buffer: 4}}]");
+    let mut daemon = Daemon::start_in(folder, &config).await;
+    for _ in 0..2 {
+        let status = daemon.status().await;
+        assert_eq!(
+            json!([
+                status["blind"],
+                status["alerts"],
+                status["last_probe"],
+                status["totals"]["burns"]
+            ]),
+            json!([true, ["ProbesSilent"], "2024-01-03T00:00:00Z", 9])
+        );
+        // Release ec7d8cc gave 4.6014.
+        assert!((status["lambda_disc_per_day"]["estimate"].as_f64().unwrap() - 4.6).abs() < 0.05);
+        daemon.restart().await;
     }
 }
