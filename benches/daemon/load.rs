@@ -18,10 +18,12 @@ const ROUND_SECONDS: i64 = 15;
 const STRAY_FAILURES: f64 = 0.02;
 
 /// Three days ago, which is within both programs' retention.
+static START: LazyLock<i64> = LazyLock::new(|| unix_seconds() - 3 * 86_400);
+
 #[expect(clippy::disallowed_methods, reason = "the servers run on the real clock")]
-static START: LazyLock<i64> = LazyLock::new(|| {
-    SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap().as_secs() as i64 - 3 * 86_400
-});
+pub fn unix_seconds() -> i64 {
+    SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap().as_secs() as i64
+}
 
 #[derive(Clone, Copy)]
 pub struct Fleet {
@@ -102,7 +104,7 @@ impl Fleet {
 
     /// A status waits for the monitor to have applied every acknowledged event.
     pub fn confirm(self, server: &Server, probes: usize) {
-        let status = server.connect().request("GET", "/api/v1/status", b"");
+        let status = server.wait_until_current();
         assert!(status.contains(&format!(r#""last_probe":"{}""#, rfc3339(self.time(probes - 1)))));
     }
 

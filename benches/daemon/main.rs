@@ -4,6 +4,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod late;
 mod load;
 mod server;
 
@@ -19,8 +20,13 @@ const PROBES: usize = 10_000_000;
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 4] =
-        [("ingest", ingest), ("single", single), ("scale", scale), ("restart", restart)];
+    let sections: [(&str, fn()); 5] = [
+        ("ingest", ingest),
+        ("single", single),
+        ("scale", scale),
+        ("restart", restart),
+        ("late", late::late),
+    ];
     for (_, section) in sections
         .iter()
         .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|word| word == name))

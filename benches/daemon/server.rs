@@ -16,16 +16,33 @@ pub struct Server {
 
 impl Server {
     pub fn burnwatch() -> Self {
-        Self::start(env!("CARGO_BIN_EXE_burnwatch"), &["serve"], "--listen")
+        Self::configured("")
+    }
+
+    pub fn configured(config: &str) -> Self {
+        Self::start(
+            env!("CARGO_BIN_EXE_burnwatch"),
+            &["serve", "--config=config"],
+            "--listen",
+            config,
+        )
+    }
+
+    /// Gives the status, once it reflects every acknowledged event.
+    pub fn wait_until_current(&self) -> String {
+        std::iter::repeat_with(|| self.connect().attempt("GET", "/api/v1/status", b""))
+            .find_map(Result::ok)
+            .unwrap()
     }
 
     pub fn victoria_metrics() -> Self {
-        Self::start("victoria-metrics", &["-storageDataPath=data"], "-httpListenAddr")
+        Self::start("victoria-metrics", &["-storageDataPath=data"], "-httpListenAddr", "")
     }
 
     /// Its files go beside the build, since the usual temporary folder may be in memory.
-    fn start(program: &str, arguments: &[&str], listen_flag: &str) -> Self {
+    fn start(program: &str, arguments: &[&str], listen_flag: &str, config: &str) -> Self {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        std::fs::write(folder.path().join("config"), config).unwrap();
         let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
         let mut command = Command::new(program);
         command
@@ -86,6 +103,10 @@ pub struct Connection(BufReader<TcpStream>);
 impl Connection {
     /// The body of a reply that must be a success.
     pub fn request(&mut self, method: &str, path: &str, body: &[u8]) -> String {
+        self.attempt(method, path, body).unwrap()
+    }
+
+    fn attempt(&mut self, method: &str, path: &str, body: &[u8]) -> Result<String, String> {
         let head = format!(
             "{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n",
             body.len()
@@ -103,8 +124,11 @@ impl Connection {
         let length =
             head.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
         self.0.by_ref().take(length.unwrap_or(0)).read_to_string(&mut reply).unwrap();
-        assert!(head[0].starts_with("http/1.1 20"), "{}: {reply}", head[0]);
-        reply
+        if head[0].starts_with("http/1.1 20") {
+            Ok(reply)
+        } else {
+            Err(format!("{}: {reply}", head[0]))
+        }
     }
 
     fn line(&mut self) -> String {

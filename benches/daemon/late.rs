@@ -1,0 +1,97 @@
+//! How long one pool's alert takes while late events keep coming for another.
+
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use crate::load::unix_seconds;
+use crate::server::Server;
+
+const DAY: i64 = 86_400;
+const ALERTS: u32 = 15;
+
+/// A webhook receiver, and the bodies that it gets.
+fn receiver() -> (String, mpsc::Receiver<String>) {
+    let (listener, (heard, bodies)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            stream.write_all(b"HTTP/1.1 204 No Content\r\nConnection: close\r\n\r\n").unwrap();
+            let mut request = String::new();
+            _ = stream.read_to_string(&mut request);
+            _ = heard.send(request);
+        }
+    });
+    (url, bodies)
+}
+
+/// A year at ten times the usual size: 2,000 live units, and 360 burns a day.
+fn load_a_year(server: &Server) {
+    let flags = "simulate --events - --duration 365d --buffer 2000 --mint-rate 480/day --beta 0.75";
+    let start = (unix_seconds() - 365 * DAY).to_string();
+    let year = Command::new(env!("CARGO_BIN_EXE_burnwatch"))
+        .args(flags.split(' '))
+        .args(["--start", &start])
+        .output()
+        .unwrap();
+    let lines: Vec<_> = year.stdout.split_inclusive(|&byte| byte == b'\n').collect();
+    for batch in lines.chunks(20_000) {
+        server.connect().request("POST", "/api/v1/events", &batch.concat());
+    }
+}
+
+pub fn late() {
+    let (url, bodies) = receiver();
+    let server = Server::configured(&format!(
+        "evaluate_every: 1s\nreceivers: [{{name: r, kind: webhook, url: '{url}'}}]\npools: [{{name: news, buffer: 2000}}]"
+    ));
+    let post =
+        |events: String| server.connect().request("POST", "/api/v1/events", events.as_bytes());
+    let adopt = |name: &str, pool: &str, time| {
+        format!(r#"{{"type":"adopt","unit":"{name}.example","pool":"{pool}","time":{time}}}"#)
+    };
+    load_a_year(&server);
+    server.wait_until_current();
+    std::thread::sleep(Duration::from_secs(4));
+
+    // The pauses spread the burns evenly over the second between evaluations, and the five between late events.
+    let mean_delay = |label: &str| {
+        let delay = |number: u32| {
+            let pool = format!("{label}-{number}");
+            post(adopt(&pool, &pool, unix_seconds() - 1));
+            std::thread::sleep(Duration::from_secs(1) * (ALERTS + number) / ALERTS);
+            let burned = Instant::now();
+            post(format!(r#"{{"type":"burn","unit":"{pool}.example"}}"#));
+            bodies.iter().find(|body| body.contains(&format!("\"{pool}\""))).unwrap();
+            burned.elapsed()
+        };
+        (0..ALERTS).map(delay).sum::<Duration>() / ALERTS
+    };
+    let usual = mean_delay("usual");
+    println!("an alert after a year of 360 burns a day: {usual:.2?}");
+    for pool in ["small", "news"] {
+        let done = AtomicBool::new(false);
+        let delay = std::thread::scope(|scope| {
+            scope.spawn(|| {
+                for number in (0..).take_while(|_| !done.load(Ordering::Relaxed)) {
+                    post(adopt(&format!("late-{pool}-{number}"), pool, unix_seconds() - 15 * DAY));
+                    std::thread::sleep(Duration::from_secs(5));
+                }
+            });
+            let delay = mean_delay(pool);
+            done.store(true, Ordering::Relaxed);
+            delay
+        });
+        let posted = Instant::now();
+        post(adopt(&format!("last-{pool}"), pool, unix_seconds() - 15 * DAY));
+        server.wait_until_current();
+        println!(
+            "  with a 15-day-old event for the pool `{pool}` every 5 s: {delay:.2?}, {:.2} times that; one such event shows after {:.2?}",
+            delay.div_duration_f64(usual),
+            posted.elapsed()
+        );
+    }
+}
