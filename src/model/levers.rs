@@ -91,6 +91,20 @@ impl Levers<'_> {
         Ok(fewest + extra - 1)
     }
 
+    /// The reserves to hold so that one is at hand for every loss, in a share α of sessions.
+    pub fn spares(self) -> Option<u32> {
+        // Readers go without only once the losses in hand outnumber the reserves, which is when a
+        // pool of one unit more would be empty.
+        let mut alone = Operation { addresses: None, ..self.operation.clone() };
+        (alone.world.sites, alone.world.passing) = (None, None);
+        match alone.burns {
+            Burns::Constant(_) => {}
+            Burns::PerUnit => alone.burns = Burns::default(),
+            Burns::Providers(_) => return None,
+        }
+        Some(Levers { operation: &alone, ..self }.buffer().ok()? - 1)
+    }
+
     /// The longest lead time that would do. For a minter that works in runs, it is half the time
     /// between them.
     pub fn lead_time(self) -> Result<Span, NoUse> {

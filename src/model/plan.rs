@@ -10,7 +10,7 @@ use super::world::Quota;
 use super::{Burns, MAX_ENDPOINTS, root};
 use crate::types::rate::Rate;
 use crate::types::time::Span;
-use crate::types::words::{figure, percent};
+use crate::types::words::{counted, figure, percent};
 
 const CURVE_POINTS: u32 = 40;
 
@@ -47,6 +47,9 @@ pub struct Plan {
     pub sustainable: Option<bool>,
     pub required_mint_per_day: Option<f64>,
     pub required_buffer: Option<u32>,
+    /// The reserves to hold, so that each loss can be made good at once by releasing one.
+    #[serde(default)]
+    pub spares: Option<u32>,
     /// The minter's lead time as it is.
     #[serde(default)]
     pub lead_time_seconds: Option<f64>,
@@ -123,6 +126,7 @@ impl Question {
             sustainable,
             required_mint_per_day: required_mint.map(Rate::in_days),
             required_buffer: levers().and_then(|levers| levers.buffer().ok()),
+            spares: levers().filter(|_| self.mint.is_some()).and_then(Levers::spares),
             lead_time_seconds: self.mint.map(|mint| minter.lead_time(mint).as_secs()),
             required_lead_time_seconds: levers()
                 .and_then(|levers| levers.lead_time().ok())
@@ -262,6 +266,12 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         {
             *line = line.replacen("Or ", "Instead, ", 1).replacen("Or, ", "Instead, ", 1);
         }
+    }
+    if let Some(spares) = plan.spares.filter(|&spares| spares > 0) {
+        lines.push(format!(
+            "To make each loss good at once, hold {} and release one for each.",
+            counted(spares, "spare")
+        ));
     }
     if matches!(&operation.burns, Burns::Constant(sizes) if sizes.mean() > f64::from(plan.buffer)) {
         lines.push(

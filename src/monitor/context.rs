@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::Finding;
 use super::estimate::Frontiers;
 use super::settings::Settings;
+use super::{Finding, Item};
 use crate::event::Event;
+use crate::event::undo::EventId;
 use crate::types::name::PoolName;
 
 pub struct Context {
@@ -14,6 +15,10 @@ pub struct Context {
     pub findings: Vec<Finding>,
     /// If it is there, all that probes prove piles up in it, as events that can stand in for them.
     pub conclusions: Option<Vec<Event>>,
+    /// If it is there, every item of every timeline piles up in it.
+    pub timeline: Option<Vec<Item>>,
+    /// The operator's event that is being applied.
+    pub(super) applying: Option<EventId>,
     scope: Scope,
     /// The pools that count registrable domains.
     pub(super) domain_pools: Vec<PoolName>,
@@ -35,6 +40,8 @@ impl Context {
             settings,
             findings: Vec::new(),
             conclusions: None,
+            timeline: None,
+            applying: None,
             scope: Scope::Open,
             frontiers: Frontiers::default(),
         }

@@ -107,8 +107,16 @@ impl Directory {
         }
     }
 
-    pub fn holder(&self, host: &Unit) -> Option<Holder> {
-        self.hosts.get(host)
+    /// The holder of that very name.
+    pub fn lister(&self, name: &Unit) -> Option<Holder> {
+        self.hosts.get(name)
+    }
+
+    /// The holder of that name, or else of its host.
+    pub fn holder(&self, name: &Unit) -> Option<Holder> {
+        self.hosts
+            .get(name)
+            .or_else(|| self.hosts.get(&name.has_port().then(|| name.without_port())?))
     }
 
     /// The holder of the registrable domain that `host` is under.

@@ -182,6 +182,10 @@ impl Monitor {
             for (region, _) in
                 regions.iter().zip(&record.regions).filter(|(_, regional)| regional.degraded)
             {
+                let failing =
+                    record.tracks.iter().filter(|track| track.blocked > track.reaching.score);
+                let blocked_from = failing
+                    .filter_map(|track| Some(vantages.get(track.vantage.index())?.0.name.clone()));
                 let region = region.clone().specific();
                 kept.push((
                     now,
@@ -189,7 +193,7 @@ impl Monitor {
                         pool: name.clone(),
                         region,
                         unit: unit.clone(),
-                        degraded: true,
+                        vantages: blocked_from.collect(),
                     },
                 ));
             }

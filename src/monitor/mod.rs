@@ -9,8 +9,8 @@
 
 #[warn(clippy::wildcard_enum_match_arm)]
 mod alerts;
+mod arrival;
 mod context;
-mod default_pool;
 mod detect;
 mod directory;
 mod estimate;
@@ -22,6 +22,7 @@ mod register;
 mod report;
 mod route;
 pub mod settings;
+mod timeline;
 mod tuning;
 
 use std::collections::BTreeMap;
@@ -30,16 +31,19 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use self::alerts::{AlertName, AlertState, Severity};
+pub use self::arrival::{assign_pools, drop_ports, near_miss};
 pub use self::context::Context;
-pub use self::default_pool::assign_pools;
 pub use self::detect::is_readable_evidence;
 use self::directory::Directory;
 pub use self::finding::Finding;
 pub use self::first_release::{FIRST_RELEASE_VERSION, kept_in_first_release};
 use self::pool::Pool;
 pub use self::report::{
-    Estimate, Level, Point, Status, Target, UnitReport, UnitState, VantageReport,
+    Estimate, Level, Period, PeriodReport, Point, PoolReport, ProviderStatus, Status, Target, Todo,
+    UnitReport, UnitState, VantageReport,
 };
+pub use self::timeline::{Happening, Item, Timeline};
+use crate::event::undo::EventId;
 use crate::event::{Event, Fact, Moment};
 use crate::types::name::PoolName;
 use crate::types::time::{Span, Time};
@@ -95,8 +99,10 @@ impl Monitor {
         facts.sort_unstable_by_key(|&fact| (fact.is_conclusion(), fact));
         facts.dedup();
         for fact in facts {
+            context.applying = fact.is_undoable().then(|| EventId::of(moment.time, fact));
             self.route_fact(moment.time, fact, context);
         }
+        context.applying = None;
         self.route_probes(moment.time, &moment.probes, context);
         self.advance(moment.time, context);
     }
@@ -160,6 +166,11 @@ impl Monitor {
     /// Drops that, in order to go on through a time whose probes have expired.
     pub fn forget_evidence(&mut self) {
         self.slots.iter_mut().filter_map(Slot::pool_mut).for_each(Pool::forget_evidence);
+    }
+
+    /// What has lately happened in a pool, unless it is missing or no event has named it.
+    pub fn timeline(&self, pool: &PoolName) -> Option<&Timeline> {
+        Some(&self.slots[self.directory.id(pool)?].pool()?.timeline)
     }
 
     fn pools(&self) -> impl Iterator<Item = &Pool> {

@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::alerts::{Alerts, Situation};
+use super::alerts::{Alerts, Networks, Situation};
 use super::detect::{Coverage, Detector, VantageKey, speaks_for};
-use super::estimate::{AddressRates, Circumstances, Figures, Frontiers, PastFrontiers};
+use super::estimate::{AddressRates, Circumstances, Figures, Frontiers, Lifetimes, PastFrontiers};
 use super::ids::RegionId;
-use super::register::{Ledger, Sites, Units};
+use super::register::{Ledger, Owed, Sites, Units};
 use super::report::{History, Point};
 use super::settings::{Blockable, PoolSettings, Settings};
-use super::{AlertName, AlertState, Context, Estimate, Finding};
+use super::{AlertName, AlertState, Context, Estimate, Finding, Happening, Item, Timeline};
 use crate::event::kept::VantageState;
 use crate::model::operation::Addresses;
 use crate::monitor::tuning::alerts as tuning;
-use crate::types::name::{PoolName, Region};
+use crate::types::name::{PoolName, Region, Unit, VantageName};
 use crate::types::time::{Span, Time};
 
 /// The last event from a region that the pool is not watched in.
@@ -36,7 +36,11 @@ pub struct Pool {
     /// One for each region in the settings.
     pub regions: Vec<PoolInRegion>,
     pub addresses: AddressRates,
+    pub owed: Owed,
+    pub timeline: Timeline,
     pub stray_burn: Stray,
+    /// The last mint of a name that was burned already.
+    pub burned_mint: Option<Time>,
     /// None of its timers is due before this.
     pub wake: Time,
 }
@@ -47,7 +51,9 @@ pub struct PoolInRegion {
     pub ledger: Ledger,
     pub coverage: Coverage,
     pub sites: Sites,
-    pub degraded: u32,
+    /// Each degraded unit, with the vantages that it is blocked from.
+    pub degraded: Arc<BTreeMap<Unit, Vec<VantageName>>>,
+    pub lifetimes: Lifetimes,
     pub alerts: Alerts,
     pub history: History,
     past_frontiers: PastFrontiers,
@@ -60,6 +66,7 @@ struct Surroundings<'a> {
     settings: &'a PoolSettings,
     addresses: Option<Addresses>,
     has_faulty_vantage: bool,
+    networks: Networks,
 }
 
 impl Pool {
@@ -69,7 +76,8 @@ impl Pool {
             ledger: Ledger::new(&settings),
             coverage: Coverage::default(),
             sites: Sites::default(),
-            degraded: 0,
+            degraded: Arc::default(),
+            lifetimes: Lifetimes::default(),
             alerts: Alerts::default(),
             history: History::default(),
             past_frontiers: PastFrontiers::default(),
@@ -83,7 +91,10 @@ impl Pool {
             vantages: Arc::default(),
             regions: vec![state; settings.regions.len()],
             addresses: AddressRates::default(),
+            owed: Owed::default(),
+            timeline: Timeline::default(),
             stray_burn: None,
+            burned_mint: None,
             wake: Time::END,
             settings,
         }
@@ -165,19 +176,31 @@ impl Pool {
         }
     }
 
-    fn evaluate(&mut self, id: RegionId, Context { findings, frontiers, .. }: &mut Context) {
-        let has_faulty_vantage =
-            self.vantages_of(id).any(|(_, state)| state == VantageState::Faulty);
+    fn evaluate(&mut self, id: RegionId, context: &mut Context) {
+        let time = self.regions[id].due;
+        for site in self.regions[id].sites.prune(time) {
+            self.log(
+                Item { site: Some(site), ..self.item(time, Some(id), Happening::SiteDropped) },
+                context,
+            );
+        }
         let surroundings = Surroundings {
             settings: &self.settings,
             addresses: self.address_layer(),
-            has_faulty_vantage,
+            has_faulty_vantage: self
+                .vantages_of(id)
+                .any(|(_, state)| state == VantageState::Faulty),
+            networks: self.networks(id, time),
         };
-        let time = self.regions[id].due;
-        self.regions[id].evaluate(surroundings, frontiers, |name, state| {
-            let (pool, region) = (self.name.clone(), self.settings.regions[id].clone());
-            findings.push(Finding::Alert { time, pool, region, name, state });
+        let mut changes = Vec::new();
+        self.regions[id].evaluate(surroundings, &mut context.frontiers, |name, state| {
+            changes.push((name, state))
         });
+        for (name, state) in changes {
+            let (pool, region) = (self.name.clone(), self.settings.regions[id].clone());
+            context.findings.push(Finding::Alert { time, pool, region, name, state });
+            self.log(self.item(time, Some(id), Happening::Alert(name, state)), context);
+        }
     }
 }
 
@@ -198,17 +221,16 @@ impl PoolInRegion {
     /// Brings the estimates and alerts up to the time that is due, and sets the next.
     fn evaluate(
         &mut self,
-        Surroundings { settings, addresses, has_faulty_vantage }: Surroundings<'_>,
+        Surroundings { settings, addresses, has_faulty_vantage, networks }: Surroundings<'_>,
         frontiers: &mut Frontiers,
         alert_changed: impl FnMut(AlertName, AlertState),
     ) {
         let now = self.due;
-        let was_live = self.ledger.estimator().stock.live;
+        let was_serving = self.ledger.estimator().stock.serving();
         self.ledger.update(now, settings);
-        self.sites.prune(now);
         let estimator = self.ledger.estimator();
-        let live = estimator.stock.live;
-        let probes_stopped = self.coverage.check_stopped(now, live, was_live, settings);
+        let (live, serving) = (estimator.stock.live, estimator.stock.serving());
+        let probes_stopped = self.coverage.check_stopped(now, serving, was_serving, settings);
 
         // Alerts must come out the same once the probes have expired, so they go by no single probe.
         let seen_until = self.coverage.seen_until(now, None);
@@ -222,6 +244,7 @@ impl PoolInRegion {
             probes_stopped,
             blind: self.coverage.is_blind(now, settings),
             has_faulty_vantage,
+            networks: &networks,
         };
         situation.frontier = match self.past_frontiers.range(&figures) {
             Some((guess, range)) if self.alerts.are_decided(&situation, range.clone()) => {
@@ -239,7 +262,7 @@ impl PoolInRegion {
         });
         let timers = [
             alert_timer,
-            self.coverage.next_change(now, live, settings),
+            self.coverage.next_change(now, serving, settings),
             self.sites.next_pruning(),
             self.ledger.undecided().map(|block| block.end).min(),
             self.next_without_events(&figures, now),

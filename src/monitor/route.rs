@@ -24,6 +24,8 @@ impl Monitor {
                 let pool = self.open(pool.as_ref(), now, context);
                 self.with_pool(pool, |pool| _ = pool.take(now, fact, context));
             }
+            // What it takes back never reaches the monitor.
+            Fact::Undo(_) => {}
             Fact::Kept(kept) => {
                 if let Some(pool) = kept.pool().and_then(|pool| self.directory.id(pool)) {
                     self.with_pool(pool, |pool| _ = pool.take(now, fact, context));
@@ -36,8 +38,8 @@ impl Monitor {
     fn list(&mut self, now: Time, listing: &Listing, minted: bool, context: &mut Context) {
         let host = &listing.unit;
         let pool = self.open(listing.pool.as_ref(), now, context);
-        if let Some(before) = self.directory.holder(host).filter(|before| before.pool != pool) {
-            self.with_pool(before.pool, |pool| pool.hand_over(now, host));
+        if let Some(before) = self.directory.lister(host).filter(|before| before.pool != pool) {
+            self.with_pool(before.pool, |pool| pool.hand_over(now, host, context));
         }
         let mut losses = self.directory.list(host, pool, now, minted);
         if self.slots[pool].pool().is_some_and(Pool::counts_domains) {
@@ -47,7 +49,9 @@ impl Monitor {
     }
 
     fn note_loss(&mut self, time: Time, fact: &Fact) {
-        if let Fact::Burn(burn) = fact {
+        if let Fact::Burn(burn) = fact
+            && !burn.unit.is_pattern()
+        {
             // A pool that counts domains concludes things about names that were never listed.
             if fact.is_conclusion() && self.directory.domain_holder(&burn.unit).is_some() {
                 return;
@@ -59,7 +63,12 @@ impl Monitor {
     }
 
     fn tell_holders(&mut self, host: &Unit, now: Time, fact: &Fact, context: &mut Context) {
-        for pool in self.holders(host, context).collect::<Vec<_>>() {
+        let pools: Vec<_> = if host.is_pattern() {
+            self.pool_ids().collect()
+        } else {
+            self.holders(host, context).collect()
+        };
+        for pool in pools {
             self.with_pool(pool, |pool| _ = pool.take(now, fact, context));
         }
     }
@@ -74,7 +83,7 @@ impl Monitor {
         let mut routed = Vec::with_capacity(probes.len());
         for probe in probes {
             if context.settings.canaries.contains(&probe.unit) {
-                routed.extend((0..self.slots.len()).map(|pool| (PoolId::new(pool), probe)));
+                routed.extend(self.pool_ids().map(|pool| (pool, probe)));
             } else {
                 routed.extend(self.holders(&probe.unit, context).map(|pool| (pool, probe)));
             }
@@ -84,6 +93,10 @@ impl Monitor {
             let probes = own.iter().map(|&(_, probe)| probe);
             self.with_pool(own[0].0, |pool| pool.see(now, probes, context));
         }
+    }
+
+    fn pool_ids(&self) -> impl Iterator<Item = PoolId> + use<> {
+        (0..self.slots.len()).map(PoolId::new)
     }
 
     /// The pool that holds `host`, and those that may hold the domain that it is under.
@@ -128,11 +141,12 @@ impl Monitor {
             Body::Fact(fact) => fact.unit(),
         };
         let is_everyones = |host: &Unit| {
-            context.settings.canaries.contains(host)
+            host.is_pattern()
+                || context.settings.canaries.contains(host)
                 || self.directory.holder(host).is_some_and(|Holder { shared, .. }| shared)
         };
         let mut pools: Vec<_> = match host {
-            Some(host) if is_everyones(host) => (0..self.slots.len()).map(PoolId::new).collect(),
+            Some(host) if is_everyones(host) => self.pool_ids().collect(),
             Some(host) => self.holders(host, context).collect(),
             None => Vec::new(),
         };
@@ -149,7 +163,7 @@ impl Monitor {
                 Fact::Kept(kept) => {
                     pools.extend(kept.pool().and_then(|pool| self.directory.id(pool)))
                 }
-                Fact::Burn(_) | Fact::Retire { .. } | Fact::Recover(_) => {
+                Fact::Burn(_) | Fact::Retire { .. } | Fact::Recover(_) | Fact::Undo(_) => {
                     self.note_loss(time, fact)
                 }
             }

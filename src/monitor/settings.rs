@@ -8,7 +8,7 @@ use crate::model::Alpha;
 use crate::model::calendar::Calendar;
 use crate::model::world::Quota;
 use crate::types::hash::stable_hash;
-use crate::types::name::{PoolName, Region, Unit};
+use crate::types::name::{PoolName, ProviderName, Region, Unit};
 use crate::types::parsed_if_given;
 use crate::types::rate::Rate;
 use crate::types::time::Span;
@@ -43,8 +43,14 @@ impl Settings {
     }
 
     /// Stands for all that a pool's state depends on besides the events.
-    pub(super) fn fingerprint(&self, pool: &PoolSettings) -> u64 {
+    pub fn fingerprint(&self, pool: &PoolSettings) -> u64 {
         stable_hash(&serde_json::to_string(&(pool, &self.canaries)).unwrap_or_default())
+    }
+
+    /// Whether a port is part of a name in this pool, or with none, in the only one.
+    pub fn counts_ports(&self, pool: Option<&PoolName>) -> bool {
+        let is_meant = |listed: &&PoolSettings| pool.is_none_or(|pool| listed.name == *pool);
+        self.pools.iter().filter(is_meant).any(|pool| pool.unit == Blockable::HostPort)
     }
 
     /// The pools that count registrable domains.
@@ -91,6 +97,8 @@ pub struct PoolSettings {
     pub horizon: Span,
     pub address: AddressSettings,
     pub prices: PriceSettings,
+    /// Where a provider's differ from those.
+    pub provider_prices: BTreeMap<ProviderName, PriceSettings>,
     /// How long a failure in the region must last to be a block.
     pub confirm_after: Span,
     /// How long a failure from the control must last to be a takedown.
@@ -100,6 +108,18 @@ pub struct PoolSettings {
     /// How long a site may have no live unit before it is alerted on. Unless it is set, it follows
     /// the minter's lead time.
     pub uncovered_after: Option<Span>,
+}
+
+impl PoolSettings {
+    /// What a live unit at `provider` costs, where each is lost this often a day. `None` with no prices.
+    pub fn cost_per_live_day(&self, provider: &ProviderName, losses_per_day: f64) -> Option<f64> {
+        let own = self.provider_prices.get(provider).copied().unwrap_or_default();
+        let (per_mint, per_day) =
+            (own.per_mint.or(self.prices.per_mint), own.per_unit_day.or(self.prices.per_unit_day));
+        per_mint
+            .or(per_day)
+            .map(|_| per_mint.unwrap_or(0.0) * losses_per_day + per_day.unwrap_or(0.0))
+    }
 }
 
 impl Default for PoolSettings {
@@ -118,6 +138,7 @@ impl Default for PoolSettings {
             horizon: Span::hours(24),
             address: AddressSettings::default(),
             prices: PriceSettings::default(),
+            provider_prices: BTreeMap::new(),
             confirm_after: Span::minutes(2),
             takedown_after: Span::hours(1),
             silence_after: Span::minutes(15),
@@ -170,6 +191,8 @@ pub enum BurnModel {
 pub enum Blockable {
     #[default]
     Host,
+    /// A host and a port, where the censor blocks one port at a time.
+    HostPort,
     #[serde(alias = "domain")]
     RegistrableDomain,
 }

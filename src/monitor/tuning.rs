@@ -337,6 +337,8 @@ pub mod alerts {
     /// `NoSustainableBeta` must hold at these quantiles of the rates, since it says that no censor
     /// at all is too much.
     pub const SURE_CHANCE: f64 = 0.95;
+    /// How long a vantage that is cut off is given to show that a new unit is blocked for it too.
+    pub const NEW_UNIT_PROBE_INTERVALS: f64 = 12.0;
     /// How long a site may have no unit while the minter has no record to go by.
     pub const UNCOVERED_AFTER: Span = Span::minutes(30);
     /// A mass burn stays in view at least this long, so that someone sees it.
@@ -562,4 +564,24 @@ pub mod passing {
     pub const POSSIBLE_SHARE: f64 = 0.1;
     /// A block is given this many times the longest of late to lift.
     pub const PATIENCE_TIMES: f64 = 1.5;
+}
+
+/// How long units last. Guarded by `tests/providers.rs`.
+pub mod lifetimes {
+    use crate::types::time::Span;
+
+    /// Where the bands of age begin: from being found in a certificate log to being long forgotten.
+    pub const AGES: [Span; 7] = [
+        Span::ZERO,
+        Span::hours(6),
+        Span::days(1),
+        Span::days(3),
+        Span::days(7),
+        Span::days(30),
+        Span::days(90),
+    ];
+    /// What it is worth that a band is like the others. A band with fewer burns says little.
+    pub const PRIOR_BURNS: f64 = 8.0;
+    /// With less exposure, any rate would be absurdly high.
+    pub const LEAST_UNIT_DAYS: f64 = 0.01;
 }

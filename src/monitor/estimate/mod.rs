@@ -16,6 +16,7 @@ mod fit;
 mod forecast;
 mod frontiers;
 mod hours;
+mod lifetimes;
 mod log;
 mod losses;
 mod minting;
@@ -33,6 +34,7 @@ pub use self::figures::{Circumstances, Figures};
 pub use self::filter::{Jumps, Posterior};
 use self::fit::{Outages, Running};
 pub use self::frontiers::{Frontiers, Needs, Solved};
+pub use self::lifetimes::{Exposure, Lifetimes};
 pub use self::log::Logs;
 use self::log::Step;
 use self::losses::Retirements;
@@ -104,6 +106,11 @@ impl Estimator {
                 Change::Retire { .. } => self.retire(alike),
                 Change::Mint => self.mint(time, alike, logs, settings),
                 Change::Adopt => _ = self.stock.shift(alike, Move::Added),
+                // The unit is back before anything could be owed for it.
+                Change::Unlist => {
+                    self.stock.shift(alike, Move::Unlisted);
+                    continue;
+                }
                 Change::Recover { lifted_after } => self.recover(alike, lifted_after),
                 Change::Buffer(size) => self.stock.declare_buffer(size),
                 Change::Unwatched(span) => self.censor.take_back_exposure(time, span, &self.stock),
@@ -114,7 +121,9 @@ impl Estimator {
             self.minting.take(time, 0, self.stock.owed(), &mut logs.mints);
         }
         logs.burns.push(Step { time, count: 0.0, level: self.stock.exposure_to_burns() as f32 });
-        self.outages.level(time, self.stock.live);
+        self.stock.short_since =
+            (self.stock.deficit() > 0).then(|| self.stock.short_since.unwrap_or(time));
+        self.outages.level(time, self.stock.serving());
     }
 
     fn advance(&mut self, time: Time) {

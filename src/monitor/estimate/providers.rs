@@ -41,6 +41,8 @@ pub enum Move {
     Burned,
     Added,
     Removed,
+    /// It is about to be added again.
+    Unlisted,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

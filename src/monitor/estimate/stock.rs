@@ -14,6 +14,12 @@ pub struct Stock {
     /// The time of the last entry.
     pub time: Option<Time>,
     pub live: u32,
+    /// Those of them that are held back from readers.
+    pub reserves: u32,
+    /// Whether any unit has been put before readers.
+    pub has_served: bool,
+    /// Since when it has been under its buffer.
+    pub short_since: Option<Time>,
     /// The sum of the live units' ages.
     ages: Span,
     declared_buffer: Option<u32>,
@@ -51,6 +57,9 @@ impl Stock {
             model: settings.model,
             time: None,
             live: 0,
+            reserves: 0,
+            has_served: false,
+            short_since: None,
             ages: Span::ZERO,
             declared_buffer: settings.buffer,
             inferred_buffer: InferredBuffer::default(),
@@ -60,6 +69,10 @@ impl Stock {
             providers: Providers::default(),
             totals: Totals::default(),
         }
+    }
+
+    pub fn serving(&self) -> u32 {
+        self.live.saturating_sub(self.reserves)
     }
 
     pub fn buffer(&self) -> u32 {
@@ -150,15 +163,20 @@ impl Stock {
             Move::Minted => self.totals.mints += entries.len() as u64,
             Move::Burned => self.totals.burns += entries.len() as u64,
             Move::Removed => self.totals.retirements += entries.len() as u64,
-            Move::Added => {}
+            Move::Added | Move::Unlisted => {}
         }
         let mut flipped = 0;
         for entry in entries {
             let age = entry.time - entry.born;
             (self.live, self.ages) = match change {
                 Move::Minted | Move::Added => (self.live + 1, self.ages + age),
-                Move::Burned | Move::Removed => (self.live.saturating_sub(1), self.ages - age),
+                Move::Burned | Move::Removed | Move::Unlisted => {
+                    (self.live.saturating_sub(1), self.ages - age)
+                }
             };
+            let step = if matches!(change, Move::Minted | Move::Added) { 1 } else { -1 };
+            self.reserves = self.reserves.saturating_add_signed(step * i32::from(entry.reserve));
+            self.has_served |= !entry.reserve;
             flipped += u32::from(self.providers.record(entry.time, &entry.provider, change));
         }
         flipped

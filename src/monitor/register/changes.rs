@@ -1,11 +1,14 @@
 //! Entering a unit's changes in the register and the ledger of one region.
 
+use std::sync::Arc;
+
 use super::{Change, Entry};
 use crate::event::Cause;
 use crate::monitor::detect::speaks_for;
 use crate::monitor::ids::UnitInRegion;
 use crate::monitor::pool::Pool;
-use crate::monitor::{Context, Finding};
+use crate::monitor::{Context, Finding, Happening, Item};
+use crate::types::name::VantageName;
 use crate::types::time::{Span, Time};
 
 /// When a change began, and when it became known.
@@ -42,11 +45,19 @@ impl Pool {
             if time >= retired || !state.ledger.unretire(&unit, retired) {
                 return false;
             }
-            state.sites.count(record.site.as_ref(), true, retired, now);
+            state.sites.count(record.served_site(), true, retired, now);
+            state.lifetimes.take_back(record, record.regions[place.region].since..retired);
         }
         let fate = state.ledger.expected_fate(time);
         self.enter(place, time, now, Change::Burn { unit: unit.clone(), within, fate });
         self.set_burned(place, Some(cause));
+        let record = self.units.edit(place.unit);
+        let is_owed = !record.replaced && record.retired.is_none();
+        let replaced_after =
+            is_owed.then(|| self.owed.burn(&unit, record.site.as_ref(), time)).flatten();
+        record.replaced |= replaced_after.is_some();
+        let item = self.item(now, Some(place.region), Happening::Burn { cause, replaced_after });
+        self.log_unit(place.unit, Item { time, ..item }, context);
         let (pool, region) = (self.name.clone(), self.settings.regions[place.region].clone());
         context.findings.push(Finding::Burn { time, confirmed_at: now, pool, region, unit, cause });
         true
@@ -71,6 +82,12 @@ impl Pool {
         self.units.edit(place.unit).drop_old_tracks(now);
         self.enter(place, time, now, Change::Recover { lifted_after });
         self.set_burned(place, None);
+        if self.units[place.unit].regions.iter().all(|regional| regional.burned.is_none()) {
+            self.units.edit(place.unit).replaced = false;
+            self.owed.settle(&unit);
+        }
+        let item = self.item(now, Some(place.region), Happening::Recovery);
+        self.log_unit(place.unit, Item { time, ..item }, context);
         let (pool, region) = (self.name.clone(), self.settings.regions[place.region].clone());
         context.findings.push(Finding::Recovery { time, confirmed_at: now, pool, region, unit });
         true
@@ -100,32 +117,41 @@ impl Pool {
         }
     }
 
-    /// Only a live unit can be degraded.
-    pub(super) fn set_degraded(&mut self, place: UnitInRegion, degraded: bool, now: Time) {
+    /// Takes the vantages that a unit is blocked from. Only a live one can be degraded.
+    pub(super) fn set_degraded(
+        &mut self,
+        place: UnitInRegion,
+        vantages: &[VantageName],
+        now: Time,
+    ) {
+        let Some(name) = self.units.name(place.unit).cloned() else { return };
         let record = self.units.edit(place.unit);
-        let degraded = degraded && record.is_live(place.region);
-        if std::mem::replace(&mut record.regions[place.region].degraded, degraded) != degraded {
-            let count = &mut self.regions[place.region].degraded;
-            *count = if degraded { *count + 1 } else { *count - 1 };
-            self.wake(place.region, now);
+        let is_degraded = !vantages.is_empty() && record.is_live(place.region);
+        record.regions[place.region].degraded = is_degraded;
+        let degraded = Arc::make_mut(&mut self.regions[place.region].degraded);
+        if is_degraded {
+            degraded.insert(name, vantages.to_vec());
+        } else {
+            degraded.remove(&name);
         }
+        self.wake(place.region, now);
     }
 
     /// Enters a unit's change in its ledger, dated `time`, and tells all that counts live units.
     pub(super) fn enter(&mut self, place: UnitInRegion, time: Time, now: Time, change: Change) {
+        if self.units[place.unit].regions[place.region].degraded {
+            self.set_degraded(place, &[], now);
+        }
         let record = self.units.edit(place.unit);
         let state = &mut self.regions[place.region];
-        let regional = &mut record.regions[place.region];
-        regional.since = time;
-        state.degraded -= u32::from(std::mem::take(&mut regional.degraded));
+        let since = std::mem::replace(&mut record.regions[place.region].since, time);
         let is_live = matches!(change, Change::Adopt | Change::Mint | Change::Recover { .. });
-        state.sites.count(record.site.as_ref(), is_live, time, now);
-        state.ledger.enter(Entry {
-            time,
-            change,
-            born: record.born,
-            provider: record.provider.clone(),
-        });
+        if !is_live {
+            state.lifetimes.close(record, since..time, &change);
+        }
+        state.sites.count(record.served_site(), is_live, time, now);
+        let (born, provider, reserve) = (record.born, record.provider.clone(), record.reserve);
+        state.ledger.enter(Entry { time, change, born, provider, reserve });
         self.wake(place.region, now);
     }
 }

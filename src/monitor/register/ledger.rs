@@ -29,6 +29,8 @@ pub enum Change {
     /// This much of the time before it was no exposure to burns after all.
     Unwatched(Span),
     Adopt,
+    /// A unit leaves the counts, to be adopted in the same instant with another site or provider.
+    Unlist,
     /// `lifted_after` is the length of a block that counts as passing.
     Recover {
         lifted_after: Option<Span>,
@@ -63,6 +65,7 @@ pub struct Entry {
     /// When the unit went into service.
     pub born: Time,
     pub provider: ProviderName,
+    pub reserve: bool,
 }
 
 impl Entry {
@@ -70,22 +73,28 @@ impl Entry {
     pub fn counts_with_others(&self) -> bool {
         match self.change {
             Change::Burn { .. } | Change::Retire { .. } | Change::Mint => true,
-            Change::Buffer(_) | Change::Unwatched(_) | Change::Adopt | Change::Recover { .. } => {
-                false
-            }
+            Change::Buffer(_)
+            | Change::Unwatched(_)
+            | Change::Adopt
+            | Change::Unlist
+            | Change::Recover { .. } => false,
         }
     }
 
     /// An entry about the pool, and no unit of it.
     pub fn of_pool(time: Time, change: Change) -> Self {
-        Self { time, change, born: time, provider: ProviderName::UNKNOWN }
+        Self { time, change, born: time, provider: ProviderName::UNKNOWN, reserve: false }
     }
 
     /// Its place within an instant. Losses come before mints, except those of the new units.
     pub fn phase(&self) -> u8 {
         let newborn = if self.born == self.time { 4 } else { 0 };
         match self.change {
-            Change::Buffer(_) | Change::Unwatched(_) | Change::Adopt | Change::Recover { .. } => 0,
+            Change::Buffer(_)
+            | Change::Unwatched(_)
+            | Change::Adopt
+            | Change::Unlist
+            | Change::Recover { .. } => 0,
             Change::Burn { fate: Fate::Lasts, .. } => 1 + newborn,
             Change::Burn { fate: Fate::Lifts | Fate::Undecided { .. }, .. } => 2 + newborn,
             Change::Retire { .. } => 3 + newborn,

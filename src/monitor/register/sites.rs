@@ -25,7 +25,7 @@ struct Dark {
 pub struct Sites {
     covered: Arc<BTreeMap<Site, u32>>,
     dark: BTreeMap<Site, Dark>,
-    /// Live units that serve no site.
+    /// Live units that serve no site, reserves among them.
     spare: u32,
     /// Past times without a unit, in the order that they ended.
     outages: Arc<VecDeque<(Site, Range<Time>)>>,
@@ -35,6 +35,8 @@ pub struct Sites {
     expected: Option<u32>,
     /// Whether the list of sites has just changed, so that dark ones may have been dropped from it.
     relisted: bool,
+    /// Those that were forgotten since the last pruning.
+    misspelt: Vec<Site>,
 }
 
 impl Sites {
@@ -95,16 +97,26 @@ impl Sites {
     }
 
     /// Drops the dark sites that the operator has given up: those long dark, and those for which
-    /// a `buffer` event leaves no room.
-    pub fn prune(&mut self, now: Time) {
-        self.dark.retain(|_, dark| now - dark.known < tuning::SITE_GIVEN_UP);
+    /// a `buffer` event leaves no room. Gives them.
+    pub fn prune(&mut self, now: Time) -> Vec<Site> {
+        let given_up =
+            self.dark.extract_if(.., |_, dark| now - dark.known >= tuning::SITE_GIVEN_UP);
+        let mut dropped: Vec<_> = given_up.map(|(site, _)| site).collect();
         let room = self.expected.filter(|_| std::mem::take(&mut self.relisted));
         while room.is_some_and(|room| self.total() > room)
             && let Some(longest) =
                 self.dark.iter().min_by_key(|(_, dark)| dark.known).map(|(site, _)| site.clone())
         {
             self.dark.remove(&longest);
+            dropped.push(longest);
         }
+        dropped.append(&mut self.misspelt);
+        dropped
+    }
+
+    /// Drops a site that was only a slip for another's name, unless it has a unit.
+    pub fn forget(&mut self, site: &Site) {
+        self.misspelt.extend(self.dark.remove_entry(site).map(|(site, _)| site));
     }
 
     pub fn total(&self) -> u32 {
@@ -113,6 +125,11 @@ impl Sites {
 
     pub fn dark(&self) -> impl ExactSizeIterator<Item = &Site> {
         self.dark.keys()
+    }
+
+    /// Each dark site, and since when it has been so.
+    pub fn dark_times(&self) -> impl Iterator<Item = (&Site, Time)> {
+        self.dark.iter().map(|(site, dark)| (site, dark.began))
     }
 
     /// When the site that has been dark for longest went dark.

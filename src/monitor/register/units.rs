@@ -27,6 +27,7 @@ pub struct RegionalState {
     pub burned: Option<Cause>,
     /// False for a reported burn that probes went on reaching: they cannot see it lift.
     pub liftable: bool,
+    /// Whether it is among the region's degraded units.
     pub degraded: bool,
 }
 
@@ -39,10 +40,13 @@ pub struct Record {
     pub retired: Option<Time>,
     /// Whether it was retired by being listed in another pool.
     pub moved: bool,
-    /// False for a reserve.
-    pub probe: bool,
-    /// The hosts in service under it, in a pool that counts registrable domains.
-    pub hosts: Vec<Unit>,
+    /// Whether a mint has taken its place.
+    pub replaced: bool,
+    /// A reserve is stock, but serves nobody.
+    pub reserve: bool,
+    /// In a pool that counts registrable domains, the hosts in service under it, and whether each is
+    /// a reserve.
+    pub hosts: Vec<(Unit, bool)>,
     /// One for each of the pool's regions.
     pub regions: Vec<RegionalState>,
     pub tracks: Vec<Track>,
@@ -51,6 +55,20 @@ pub struct Record {
 impl Record {
     pub fn is_live(&self, region: RegionId) -> bool {
         self.retired.is_none() && self.regions[region].burned.is_none()
+    }
+
+    /// Probing any host under a domain shows the whole domain, so one reserve keeps it hidden.
+    pub fn may_be_probed(&self) -> bool {
+        !self.reserve && self.hosts.iter().all(|(_, reserve)| !reserve)
+    }
+
+    /// The site whose readers can use it.
+    pub fn served_site(&self) -> Option<&Site> {
+        self.site.as_ref().filter(|_| !self.reserve)
+    }
+
+    pub fn known_provider(&self) -> Option<ProviderName> {
+        Some(self.provider.clone()).filter(|provider| *provider != ProviderName::UNKNOWN)
     }
 
     /// When it stopped being live in the last of its regions.
@@ -95,10 +113,28 @@ impl Units {
     /// The unit that `host` is, or belongs to.
     pub fn find(&self, host: &Unit, settings: &PoolSettings) -> Option<UnitId> {
         let index = match settings.unit {
-            Blockable::Host => self.records.get_index_of(host),
+            Blockable::Host | Blockable::HostPort => {
+                (self.records.get_index_of(host)).or_else(|| {
+                    self.records.get_index_of(&host.has_port().then(|| host.without_port())?)
+                })
+            }
             Blockable::RegistrableDomain => self.records.get_index_of(&host.registrable()),
         };
         index.map(UnitId::new)
+    }
+
+    /// The units that `name` stands for, which may be a pattern.
+    pub fn matching(&self, name: &Unit, settings: &PoolSettings) -> Vec<UnitId> {
+        if !name.is_pattern() {
+            return Vec::from_iter(self.find(name, settings));
+        }
+        let is_under = |&id: &UnitId| {
+            self.name(id)
+                .into_iter()
+                .chain(self[id].hosts.iter().map(|(host, _)| host))
+                .any(|host| name.covers(host))
+        };
+        self.ids().filter(is_under).collect()
     }
 
     pub fn ids(&self) -> impl Iterator<Item = UnitId> + use<> {
@@ -118,11 +154,11 @@ impl Units {
     }
 
     /// Counts a listing, and now and then forgets the units that died longest ago. No [`UnitId`]
-    /// survives this.
-    pub fn sweep(&mut self) {
+    /// survives that. True if it has looked for them.
+    pub fn sweep(&mut self) -> bool {
         self.listings += 1;
         if self.listings < SWEEP_EVERY {
-            return;
+            return false;
         }
         self.listings = 0;
         let mut dead: Vec<Time> =
@@ -131,5 +167,6 @@ impl Units {
             let cutoff = *dead.select_nth_unstable(surplus).1;
             self.records.retain(|_, record| record.dead_since().is_none_or(|dead| dead >= cutoff));
         }
+        true
     }
 }

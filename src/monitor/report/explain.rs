@@ -40,8 +40,10 @@ pub struct UnitReport {
     pub minted: bool,
     pub in_service_since: Time,
     pub retired_at: Option<Time>,
-    /// False for a reserve that no prober is told of.
+    /// False if no prober is told of it, because it is a reserve or has one under it.
     pub probe: bool,
+    #[serde(default)]
+    pub reserve: bool,
     pub evidence: Vec<VantageResults>,
 }
 
@@ -125,10 +127,13 @@ impl Monitor {
         };
         let mut targets = Vec::new();
         for pool in self.pools() {
-            for (unit, record) in
-                pool.units.records.iter().filter(|(_, record)| record.probe && wanted(record))
+            for (unit, record) in pool
+                .units
+                .records
+                .iter()
+                .filter(|(_, record)| record.may_be_probed() && wanted(record))
             {
-                let host = record.hosts.first().unwrap_or(unit).clone();
+                let host = record.hosts.first().map_or(unit, |(host, _)| host).clone();
                 targets.push(Target { host, pool: pool.name.clone() });
             }
         }
@@ -198,13 +203,13 @@ impl Pool {
             since: record.retired.filter(|_| state == UnitState::Retired).unwrap_or(regional.since),
             cause: regional.burned,
             reason: reason.to_owned(),
-            provider: Some(record.provider.clone())
-                .filter(|provider| *provider != ProviderName::UNKNOWN),
+            provider: record.known_provider(),
             site: record.site.clone(),
             minted: record.minted,
             in_service_since: record.born,
             retired_at: record.retired,
-            probe: record.probe,
+            probe: record.may_be_probed(),
+            reserve: record.reserve,
             evidence,
         }
     }

@@ -1,13 +1,19 @@
 //! What a status assumes, what it has ignored, and where the model does not describe the pool.
 
+use std::collections::BTreeSet;
+
 use super::Status;
 use super::record::Record;
 use super::status::Fit;
 use crate::monitor::estimate::Figures;
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::settings::Blockable;
 use crate::monitor::tuning::{fit as tuning, passing};
-use crate::types::name::Region;
 use crate::types::time::{Span, Time};
-use crate::types::words::{counted, figure, percent};
+use crate::types::words::{counted, figure, listed, percent};
+
+const REGIONS_NAMED: usize = 8;
 
 /// Fills in the checks of fit, and the notes.
 pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Record<'_>>) {
@@ -86,14 +92,30 @@ status.blind.then(|| {
 }
 
 /// Notes the events that were taken but count for nothing, since a slip in a name causes that.
-pub fn note_ignored(
-    status: &mut Status,
-    stray: Option<&(Time, Option<Region>)>,
-    unknown_units: usize,
-) {
-    if let Some((_, region)) =
-        stray.filter(|(time, _)| status.time - *time < tuning::IGNORED_EVENTS_SHOWN)
-    {
+pub fn note_ignored(status: &mut Status, pool: &Pool, region: RegionId, unknown_units: usize) {
+    let now = status.time;
+    let is_recent = |time: Time| now - time < tuning::IGNORED_EVENTS_SHOWN;
+    let merged: BTreeSet<_> = pool
+        .vantages_of(region)
+        .filter(|(key, _)| !key.is_control())
+        .filter_map(|(key, _)| key.region.as_ref())
+        .collect();
+    if merged.len() > 1 {
+        let regions = listed(merged.iter().take(REGIONS_NAMED));
+        status.notes.push(format!(
+            "Probes from {regions} are taken as one region, so a block in only one of them may be missed: set `regions: [{regions}]` for this pool."
+        ));
+    }
+    if pool.burned_mint.is_some_and(is_recent) {
+        let if_port = if pool.settings.unit == Blockable::HostPort {
+            ""
+        } else {
+            " If it was the same host on a new port, set `unit: host_port` for this pool."
+        };
+        status.notes.push(format!("A mint of a name that is already burned changed nothing. If its block has lifted, send `recover`.{if_port}"));
+    }
+    let stray = pool.stray_burn.as_ref().max(pool.detector.stray_probe.as_ref());
+    if let Some((_, region)) = stray.filter(|(time, _)| is_recent(*time)) {
         let origin =
             region.as_ref().map_or("with no region".to_owned(), |code| format!("from {code}"));
         status.notes.push(format!(
@@ -104,6 +126,6 @@ pub fn note_ignored(
         let names = counted(unknown_units as u64, "name");
         status
             .notes
-            .push(format!("Losses of {names} that no pool has minted or adopted are not counted."));
+            .push(format!("Losses of {names} that no pool has minted or adopted are not counted: `burnwatch units --unmatched` lists them."));
     }
 }

@@ -8,7 +8,7 @@ use super::Status;
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
 use crate::monitor::settings::Settings;
-use crate::monitor::{Context, Monitor, Slot};
+use crate::monitor::{Context, Monitor, Slot, near_miss};
 use crate::types::name::{PoolName, Unit};
 use crate::types::time::Time;
 
@@ -32,7 +32,11 @@ impl Monitor {
         let places =
             pools.iter().flat_map(|pool| pool.region_ids().map(move |region| (pool, region)));
         places
-            .map(|(pool, region)| pool.status(region, now, unknown_units, &mut context.frontiers))
+            .map(|(pool, region)| {
+                let mut status = pool.status(region, now, unknown_units, &mut context.frontiers);
+                status.notes.extend(near_miss(&pool.name, &context.settings));
+                status
+            })
             .collect()
     }
 
@@ -56,12 +60,9 @@ impl Monitor {
         Some((pool, RegionId::new(region)))
     }
 
-    /// When each name that has a burn or retirement but no pool was first lost.
-    pub fn unknown_units(&self, context: &Context) -> impl Iterator<Item = Time> {
-        self.directory
-            .orphans()
-            .filter(|(name, _)| !self.knows(name, context))
-            .map(|(_, time)| time)
+    /// Each name that has a burn or retirement but no pool, and when it was first lost.
+    pub fn unknown_units(&self, context: &Context) -> impl Iterator<Item = (&Unit, Time)> {
+        self.directory.orphans().filter(|(name, _)| !self.knows(name, context))
     }
 
     /// The live units, by the region of each pool that has most.

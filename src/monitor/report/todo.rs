@@ -1,0 +1,193 @@
+//! What has to be done now, in a form that a script can act on.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::monitor::Monitor;
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::register::Record;
+use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
+use crate::types::time::Time;
+
+/// A pool that is shorter than this lists the rest once these have been minted.
+const MOST_MINTS: usize = 1000;
+
+/// Most urgent first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    /// Put this reserve before readers, by adopting it again with the site.
+    Release,
+    /// Mint a unit in the place of this burned one.
+    Replace,
+    /// Mint a unit, for a dark site or a pool under its buffer, where no burned one accounts for that.
+    Mint,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Todo {
+    pub action: Action,
+    pub pool: PoolName,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<Unit>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider: Option<ProviderName>,
+    /// Where it is needed.
+    pub regions: Vec<Region>,
+    pub since: Time,
+}
+
+impl Action {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Release => "release",
+            Self::Replace => "replace",
+            Self::Mint => "mint",
+        }
+    }
+}
+
+/// Readers who have no unit: where, and since when.
+#[derive(Clone)]
+struct Gap {
+    regions: Vec<RegionId>,
+    since: Time,
+}
+
+impl Monitor {
+    /// Most urgent first, and then oldest first.
+    pub fn todo(&self) -> Vec<Todo> {
+        let mut todo: Vec<_> = self.pools().flat_map(Pool::todo).collect();
+        todo.sort_by(|a, b| (a.action, a.since, &a.pool).cmp(&(b.action, b.since, &b.pool)));
+        todo
+    }
+}
+
+impl Pool {
+    fn todo(&self) -> Vec<Todo> {
+        let (mut todo, gaps) = (self.replacements(), self.gaps());
+        let is_seen_to = |site: &Site| todo.iter().any(|todo| todo.site.as_ref() == Some(site));
+        let for_sites: Vec<_> = (gaps.iter())
+            .filter(|(site, _)| site.is_some_and(|site| !is_seen_to(site)))
+            .map(|(site, gap)| self.task(Action::Mint, *site, gap))
+            .collect();
+        let releases = self.releases(&gaps);
+        // A site that a reserve will cover needs a mint only as far as the pool is short.
+        todo.extend(
+            for_sites
+                .into_iter()
+                .filter(|mint| releases.iter().all(|release| release.site != mint.site)),
+        );
+        let (short, gap) = self.shortfall();
+        let mints = short.saturating_sub(todo.len()).min(MOST_MINTS);
+        todo.extend(
+            std::iter::repeat_n(self.task(Action::Mint, None, &gap), mints).chain(releases),
+        );
+        todo
+    }
+
+    fn task(&self, action: Action, site: Option<&Site>, gap: &Gap) -> Todo {
+        let regions =
+            gap.regions.iter().map(|&region| self.settings.regions[region].clone()).collect();
+        Todo {
+            action,
+            pool: self.name.clone(),
+            unit: None,
+            site: site.cloned(),
+            provider: None,
+            regions,
+            since: gap.since,
+        }
+    }
+
+    fn replacements(&self) -> Vec<Todo> {
+        let replacement = |(since, unit): (Time, &Unit)| {
+            let record = self.units.records.get(unit)?;
+            let regions = self
+                .region_ids()
+                .filter(|&region| record.regions[region].burned.is_some())
+                .collect();
+            let task = self.task(Action::Replace, record.site.as_ref(), &Gap { regions, since });
+            Some(Todo { unit: Some(unit.clone()), provider: record.known_provider(), ..task })
+        };
+        self.owed.iter().filter_map(replacement).collect()
+    }
+
+    /// The dark sites, or in a pool without sites, the pool itself under `None`.
+    fn gaps(&self) -> BTreeMap<Option<&Site>, Gap> {
+        let mut gaps = BTreeMap::new();
+        for (region, state) in self.region_ids().zip(&self.regions) {
+            let open = state
+                .ledger
+                .estimator()
+                .outages
+                .all()
+                .1
+                .last()
+                .filter(|outage| outage.end == Time::END);
+            let whole =
+                open.filter(|_| state.sites.total() == 0).map(|outage| (None, outage.start));
+            for (site, since) in
+                state.sites.dark_times().map(|(site, since)| (Some(site), since)).chain(whole)
+            {
+                let gap = gaps.entry(site).or_insert(Gap { regions: Vec::new(), since });
+                gap.regions.push(region);
+                gap.since = gap.since.min(since);
+            }
+        }
+        gaps
+    }
+
+    /// A reserve for each gap: one that was meant for its site, or else for none.
+    fn releases(&self, gaps: &BTreeMap<Option<&Site>, Gap>) -> Vec<Todo> {
+        if gaps.is_empty()
+            || self.regions.iter().all(|state| state.ledger.estimator().stock.reserves == 0)
+        {
+            return Vec::new();
+        }
+        let mut reserves: Vec<(&Unit, &Record)> = self
+            .units
+            .records
+            .iter()
+            .map(|(name, record)| (name, &**record))
+            .filter(|(_, record)| record.reserve)
+            .collect();
+        let release = |(&site, gap): (&Option<&Site>, &Gap)| {
+            let meant_for = |wanted: Option<&Site>| {
+                reserves.iter().position(|(_, record)| {
+                    (site.is_none() || record.site.as_ref() == wanted)
+                        && gap.regions.iter().all(|&region| record.is_live(region))
+                })
+            };
+            let (name, record) = reserves.remove(meant_for(site).or_else(|| meant_for(None))?);
+            let host = record.hosts.first().map_or(name, |(host, _)| host).clone();
+            Some(Todo {
+                unit: Some(host),
+                provider: record.known_provider(),
+                ..self.task(Action::Release, site, gap)
+            })
+        };
+        gaps.iter().filter_map(release).collect()
+    }
+
+    /// How far the pool is under its buffer where it is shortest. One that is only a guess counts for nothing.
+    fn shortfall(&self) -> (usize, Gap) {
+        let stocks = self
+            .region_ids()
+            .map(|region| (region, &self.regions[region].ledger.estimator().stock));
+        let short: Vec<_> = stocks
+            .filter(|(_, stock)| {
+                stock.has_started() && !stock.buffer_is_inferred() && stock.deficit() > 0
+            })
+            .collect();
+        let since =
+            short.iter().filter_map(|(_, stock)| stock.short_since).min().unwrap_or_default();
+        let units = short.iter().map(|(_, stock)| stock.deficit()).max().unwrap_or(0);
+        (units as usize, Gap { regions: short.iter().map(|&(region, _)| region).collect(), since })
+    }
+}
