@@ -1,6 +1,7 @@
 //! Alert states. One incident is one firing and one resolution, however its figures wobble.
 
 mod advice;
+mod networks;
 mod rules;
 mod text;
 
@@ -11,6 +12,7 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 pub use self::advice::minting_advice;
+pub use self::networks::{CutOff, Networks};
 use self::rules::Signal;
 pub use self::rules::Situation;
 pub use self::text::{beta_against_frontier, stock};
@@ -42,6 +44,7 @@ alert_names! {
     // In order of how much they should be heard first.
     SiteUncovered,
     PoolEmpty,
+    NetworkCutOff,
     MintingBehindBurn,
     PoolRunningDry,
     NoSustainableBeta,
@@ -62,7 +65,7 @@ pub enum Severity {
     Critical,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum AlertState {
     Firing,
@@ -82,6 +85,7 @@ impl AlertName {
             | Self::NoSustainableBeta => tuning::RATE_RELAPSE,
             Self::SiteUncovered
             | Self::PoolEmpty
+            | Self::NetworkCutOff
             | Self::MassBurn
             | Self::ProbesSilent
             | Self::VantageFaulty => tuning::OTHER_RELAPSE,
@@ -97,6 +101,7 @@ impl AlertName {
             | Self::VantageFaulty => Severity::Warning,
             Self::SiteUncovered
             | Self::PoolEmpty
+            | Self::NetworkCutOff
             | Self::MintingBehindBurn
             | Self::PoolRunningDry
             | Self::NoSustainableBeta

@@ -1,6 +1,6 @@
 //! When each alert fires, and when it clears. Between the two it stays as it is.
 
-use super::AlertName;
+use super::{AlertName, Networks};
 use crate::model::NoFrontier;
 use crate::model::operation::Operation;
 use crate::monitor::estimate::{Figures, Solved};
@@ -45,6 +45,7 @@ pub struct Situation<'a> {
     /// Whether burns could be happening unseen.
     pub blind: bool,
     pub has_faulty_vantage: bool,
+    pub networks: &'a Networks,
 }
 
 impl Situation<'_> {
@@ -55,6 +56,7 @@ impl Situation<'_> {
             AlertName::MintingBehindBurn => self.minting_behind(firing),
             AlertName::PoolRunningDry => self.running_dry(firing),
             AlertName::PoolEmpty => self.pool_empty(firing && flapping),
+            AlertName::NetworkCutOff => self.network_cut_off(),
             AlertName::SiteUncovered => self.site_uncovered(),
             AlertName::QuotaRunningOut => self.quota_running_out(),
             AlertName::MassBurn => self.mass_burn(firing),
@@ -169,8 +171,8 @@ impl Situation<'_> {
 
     fn pool_empty(&self, keeps_emptying: bool) -> Signal {
         let stock = self.figures.stock();
-        if stock.live == 0 {
-            Signal::when(stock.has_started())
+        if stock.serving() == 0 {
+            Signal::when(stock.has_served)
         } else if keeps_emptying && self.figures.chance_behind() > Some(tuning::BEHIND.clear) {
             // While minting is behind, a new unit only puts off the next time that it empties.
             if self.is_full() { Signal::Clear } else { Signal::Hold }
@@ -178,6 +180,14 @@ impl Situation<'_> {
             Signal::Over
         } else {
             Signal::Clear
+        }
+    }
+
+    fn network_cut_off(&self) -> Signal {
+        if self.networks.cut_off.is_empty() && self.networks.in_doubt_until.is_some() {
+            Signal::Hold
+        } else {
+            Signal::when(!self.networks.cut_off.is_empty())
         }
     }
 
@@ -233,6 +243,7 @@ impl Situation<'_> {
         let burst = self.figures.estimator.censor.mass_burn.as_ref().map(|burst| burst.time);
         let deadlines = [
             self.site_due(),
+            self.networks.in_doubt_until,
             self.figures.stalled_at(),
             self.figures
                 .estimator

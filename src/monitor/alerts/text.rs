@@ -1,13 +1,16 @@
 //! What an alert says: what happened, and what to do. It is made from a [`Status`], which holds
 //! no unit's name.
 
-use super::AlertName;
 use super::advice::{minting_advice, minting_is_no_use, quota_advice};
+use super::{AlertName, CutOff};
 use crate::model::world::Quota;
 use crate::monitor::Status;
 use crate::monitor::report::QuotaStatus;
 use crate::types::time::{Span, Time};
 use crate::types::words::{counted, figure, listed, percent, ratio, weekday};
+
+/// The most sites or vantages that a sentence names.
+const NAMED: usize = 8;
 
 /// "β is 0.91 (0.74 to 1.12), past the frontier 0.66."
 pub fn beta_against_frontier(status: &Status) -> String {
@@ -20,12 +23,22 @@ pub fn beta_against_frontier(status: &Status) -> String {
 }
 
 pub fn stock(status: &Status) -> String {
+    let held_back = match status.reserves {
+        0 => String::new(),
+        reserves => format!(", {reserves} of them in reserve"),
+    };
     format!(
-        "{} of {} units {} live.",
+        "{} of {} units {} live{held_back}.",
         status.live,
         status.buffer,
         if status.live == 1 { "is" } else { "are" }
     )
+}
+
+/// The first few of `count` names.
+fn some_of(names: &[impl ToString], count: usize) -> String {
+    let first = listed(names.iter().take(NAMED).map(ToString::to_string));
+    if count > NAMED { format!("{first} and {} more", count - NAMED) } else { first }
 }
 
 /// "on Wednesday", with the time of day if it is soon and the date if it is far off.
@@ -91,6 +104,19 @@ impl AlertName {
                 Span::from_secs(status.horizon_seconds),
                 percent(status.p_empty.unwrap_or_default()),
             ),
+            Self::PoolEmpty if status.serving == 0 && status.reserves > 0 => {
+                "Only reserves are left: readers have no name that works.".to_owned()
+            }
+            Self::NetworkCutOff if status.cut_off.is_empty() => {
+                "A network of the region has been cut off, and it is too soon to say that it no longer is.".to_owned()
+            }
+            Self::NetworkCutOff => {
+                let sentence = |CutOff { vantage, sites }: &CutOff| {
+                    let whose = if sites.is_empty() { String::new() } else { format!(" of {}", some_of(sites, sites.len())) };
+                    format!("{vantage} is online but reaches no live unit{whose}, so readers on its network are cut off.")
+                };
+                Vec::from_iter(status.cut_off.iter().take(NAMED).map(sentence)).join(" ")
+            }
             Self::PoolEmpty if status.live == 0 => {
                 "The pool is empty: readers have no name that works.".to_owned()
             }
@@ -101,9 +127,10 @@ impl AlertName {
             Self::SiteUncovered => {
                 let verb = if status.sites_uncovered == 1 { "has" } else { "have" };
                 format!(
-                    "{} of {} {verb} no live unit.",
+                    "{} of {} {verb} no live unit: {}.",
                     counted(status.sites_uncovered, "site"),
-                    status.sites
+                    status.sites,
+                    some_of(&status.uncovered_sites, status.sites_uncovered as usize)
                 )
             }
             Self::MassBurn => status.last_mass_burn.as_ref().map_or(stock.clone(), |burst| {
@@ -133,10 +160,10 @@ impl AlertName {
                 names if status.shutdown => format!(
                     "Every vantage in the region fails its canaries ({}): this looks like a \
                      shutdown.",
-                    listed(names.iter().take(8))
+                    listed(names.iter().take(NAMED))
                 ),
                 names => {
-                    format!("Names that should work fail from {}.", listed(names.iter().take(8)))
+                    format!("Names that should work fail from {}.", listed(names.iter().take(NAMED)))
                 }
             },
         }
@@ -156,6 +183,7 @@ impl AlertName {
                 status.sites - status.sites_uncovered,
                 status.sites
             ),
+            Self::NetworkCutOff => "Every network that is probed reaches a unit again.".to_owned(),
             Self::QuotaRunningOut => "The quota should last until it is renewed.".to_owned(),
             Self::ProbesSilent => "Probes are coming in again.".to_owned(),
             Self::VantageFaulty => "No vantage that still reports is in doubt.".to_owned(),
@@ -171,6 +199,13 @@ impl AlertName {
             Self::QuotaRunningOut => quota_advice(status).unwrap_or_else(|| {
                 "Ask for a larger quota, or put off planned retirements.".to_owned()
             }),
+            Self::PoolEmpty | Self::SiteUncovered if status.reserves > 0 => {
+                "Release a reserve now: `burnwatch todo` says which.".to_owned()
+            }
+            Self::NetworkCutOff => {
+                "Add units at another provider, and see whether that network reaches them."
+                    .to_owned()
+            }
             Self::PoolRunningDry
             | Self::PoolEmpty
             | Self::SiteUncovered
@@ -182,7 +217,7 @@ impl AlertName {
             Self::PoolRunningDry | Self::PoolEmpty => {
                 format!("Put new units into service now. {}", minting_advice(status))
             }
-            Self::SiteUncovered => "Mint a unit for each; the status lists them.".to_owned(),
+            Self::SiteUncovered => "Mint a unit for each.".to_owned(),
             Self::MassBurn => "Replace them, and spread the pool over more providers.".to_owned(),
             Self::NoSustainableBeta if status.address.availability_interval <= status.alpha => {
                 "Add endpoints or rotate them faster; `burnwatch plan` says how much.".to_owned()

@@ -75,11 +75,11 @@ impl Coverage {
     pub fn check_stopped(
         &mut self,
         now: Time,
-        live: u32,
-        was_live: u32,
+        serving: u32,
+        was_serving: u32,
         settings: &PoolSettings,
     ) -> bool {
-        if live == 0 || was_live == 0 {
+        if serving == 0 || was_serving == 0 {
             self.empty_at = now;
         }
         self.stopped |= self.silent_at(settings).is_some_and(|silent| silent <= now);
@@ -87,8 +87,8 @@ impl Coverage {
     }
 
     /// When the answer of [`Self::check_stopped`] or [`Self::is_blind`] can next change by itself.
-    pub fn next_change(&self, now: Time, live: u32, settings: &PoolSettings) -> Option<Time> {
-        let stops = self.silent_at(settings).filter(|_| !self.stopped && live > 0);
+    pub fn next_change(&self, now: Time, serving: u32, settings: &PoolSettings) -> Option<Time> {
+        let stops = self.silent_at(settings).filter(|_| !self.stopped && serving > 0);
         let caught_up = self.catching_up.map(|(_, until)| until).filter(|&until| until > now);
         stops.into_iter().chain(caught_up).min()
     }

@@ -10,7 +10,7 @@ use crate::monitor::register::Record;
 use crate::monitor::settings::PoolSettings;
 use crate::monitor::tuning::probes as tuning;
 use crate::types::limits;
-use crate::types::name::Region;
+use crate::types::name::{Region, VantageName};
 use crate::types::time::{Span, Time};
 
 /// A change that the probes prove.
@@ -282,13 +282,23 @@ impl<'a> UnitEvidence<'a> {
             && self.in_region(track)
     }
 
-    /// Whether some vantage of the region is sure of a block while another reaches the unit.
-    pub fn degraded(&self) -> bool {
-        self.tracks.iter().any(|track| {
-            self.blocked_at(track) && is_fresh(track.trusted, self.interval(track), self.now)
-        }) && self
-            .tracks
-            .iter()
-            .any(|track| track.reaching.score > track.failing.score && self.in_region(track))
+    /// The vantages of the region that are sure of a block, if another reaches the unit. One that was
+    /// among them `before` stays so while it is quiet, since missing probes lift nothing.
+    pub fn blocked_from(&self, before: &[VantageName]) -> Vec<VantageName> {
+        let reaches =
+            |track: &Track| track.reaching.score > track.failing.score && self.in_region(track);
+        if !self.tracks.iter().any(reaches) {
+            return Vec::new();
+        }
+        let name = |track: &Track| {
+            let (key, vantage) = self.vantages.get_index(track.vantage.index())?;
+            let stays = before.contains(&key.name) && self.now < vantage.gone_at();
+            (stays || is_fresh(track.trusted, self.interval(track), self.now))
+                .then(|| key.name.clone())
+        };
+        let mut names: Vec<_> =
+            self.tracks.iter().filter(|track| self.blocked_at(track)).filter_map(name).collect();
+        names.sort_unstable();
+        names
     }
 }

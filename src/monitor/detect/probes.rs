@@ -221,21 +221,27 @@ impl Pool {
                 if let Some((cause, transition)) = evidence.burned() {
                     return self.dated_burn(place, cause, transition);
                 }
-                let degraded = record.retired.is_none() && evidence.degraded();
-                if degraded == regional.degraded {
+                let unit = self.units.name(place.unit)?.clone();
+                let before =
+                    self.regions[place.region].degraded.get(&unit).map_or(&[][..], Vec::as_slice);
+                let vantages = if record.retired.is_none() {
+                    evidence.blocked_from(before)
+                } else {
+                    Vec::new()
+                };
+                if vantages == before {
                     return None;
                 }
-                let (pool, region, unit) =
-                    (self.name.clone(), region(), self.units.name(place.unit)?.clone());
+                let (pool, region, is_new) = (self.name.clone(), region(), before.is_empty());
                 for track in record
                     .tracks
                     .iter()
-                    .filter(|track| degraded && track.blocked > track.reaching.score)
+                    .filter(|track| is_new && track.blocked > track.reaching.score)
                 {
                     self.detector.vantages[track.vantage].failed_alone();
                     suspects.push(track.vantage);
                 }
-                Some(Fact::Kept(Kept::Degraded { pool, region, unit, degraded }))
+                Some(Fact::Kept(Kept::Degraded { pool, region, unit, vantages }))
             }
             Some(_) if record.retired.is_some() => None,
             // A vantage that never saw a reported burn cannot say that it has lifted.

@@ -1,0 +1,93 @@
+//! Networks of a region from which no unit can be reached, though the others still reach them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::event::kept::VantageState;
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::tuning::alerts as tuning;
+use crate::types::name::{Site, VantageName};
+use crate::types::time::{Span, Time};
+
+/// The most sites that are named for one vantage.
+const SITES_NAMED: usize = 100;
+
+/// A vantage that works, but reaches no unit that serves.
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct CutOff {
+    pub vantage: VantageName,
+    /// The sites for which that holds. It is empty if it holds for the whole pool.
+    pub sites: Vec<Site>,
+}
+
+#[derive(Default)]
+pub struct Networks {
+    pub cut_off: Vec<CutOff>,
+    /// If one would be cut off but for units that are too new to say, when those no longer are.
+    pub in_doubt_until: Option<Time>,
+}
+
+/// The units that serve one audience, as one vantage finds them.
+#[derive(Default)]
+struct Reach {
+    any_blocked: bool,
+    /// Of those not known to be blocked, when the oldest went live.
+    oldest_other: Option<Time>,
+}
+
+impl Pool {
+    pub(in crate::monitor) fn networks(&self, region: RegionId, now: Time) -> Networks {
+        let state = &self.regions[region];
+        let grace = state
+            .coverage
+            .probing()
+            .map_or(Span::ZERO, |probing| probing.every * tuning::NEW_UNIT_PROBE_INTERVALS);
+        let suspects = self.vantages_of(region).filter(|(key, trust)| {
+            *trust == VantageState::Working
+                && state.degraded.values().any(|blocked| blocked.contains(&key.name))
+        });
+        let mut networks = Networks::default();
+        for (key, _) in suspects {
+            let audiences = self.reach(region, &key.name);
+            let affected = || audiences.iter().filter(|(_, reach)| reach.any_blocked);
+            let doubts = affected().filter_map(|(_, reach)| Some(reach.oldest_other? + grace));
+            networks.in_doubt_until =
+                doubts.filter(|&until| until > now).chain(networks.in_doubt_until).max();
+            let mut cut_off = affected()
+                .filter(|(_, reach)| reach.oldest_other.is_none())
+                .map(|(site, _)| *site)
+                .peekable();
+            // The whole pool comes first, and then its sites need no mention.
+            if cut_off.peek().is_some() {
+                let sites = cut_off.map_while(|site| site.cloned()).take(SITES_NAMED).collect();
+                networks.cut_off.push(CutOff { vantage: key.name.clone(), sites });
+            }
+        }
+        networks
+    }
+
+    /// For each site, and under `None` for the whole pool.
+    fn reach(&self, region: RegionId, vantage: &VantageName) -> BTreeMap<Option<&Site>, Reach> {
+        let mut audiences = BTreeMap::<_, Reach>::new();
+        for (name, record) in self
+            .units
+            .records
+            .iter()
+            .filter(|(_, record)| record.is_live(region) && !record.reserve)
+        {
+            let is_blocked = self.regions[region]
+                .degraded
+                .get(name)
+                .is_some_and(|blocked| blocked.contains(vantage));
+            for audience in [None].into_iter().chain(record.site.as_ref().map(Some)) {
+                let reach = audiences.entry(audience).or_default();
+                reach.any_blocked |= is_blocked;
+                let since = (!is_blocked).then_some(record.regions[region].since);
+                reach.oldest_other = since.into_iter().chain(reach.oldest_other).min();
+            }
+        }
+        audiences
+    }
+}
