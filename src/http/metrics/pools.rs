@@ -2,7 +2,7 @@
 
 use super::Page;
 use crate::model::calendar::Rhythm;
-use crate::monitor::{AlertName, Estimate, Status, VantageReport};
+use crate::monitor::{AlertName, Estimate, ProviderStatus, Status, VantageReport};
 use crate::types::limits;
 use crate::types::rate::Rate;
 
@@ -15,6 +15,17 @@ const ESTIMATES: &[Reading<Estimate>] = &[
     ("lambda_disc_per_second", "Rate of lasting burns while a unit is live", |s| s.lambda_disc_per_day),
     ("lambda_intro_per_second", "Mint capacity: the rate that the minter can sustain, within its quota", |s| s.lambda_intro_per_day),
     ("lambda_retire_per_second", "Rate of retirements that use up mint capacity", |s| s.lambda_retire_per_day),
+];
+
+type ProviderReading = (&'static str, &'static str, fn(&ProviderStatus) -> Option<f64>);
+
+#[rustfmt::skip]
+const PROVIDER_GAUGES: &[ProviderReading] = &[
+    ("provider_live_units", "Live units at the provider.", |p| Some(p.live.into())),
+    ("provider_burns_per_second", "Burn rate at the provider.", |p| p.burns_per_day.map(per_second)),
+    ("provider_mints_per_second", "Mint rate at the provider.", |p| p.mints_per_day.map(per_second)),
+    ("provider_unit_burns_per_second", "Burn rate of one unit at the provider.", |p| Some(per_second(p.burns_per_unit_day?.estimate))),
+    ("provider_median_lifetime_seconds", "The age by which half its units would be burned.", |p| p.median_lifetime_seconds),
 ];
 
 type Part = (&'static str, &'static str, fn(Estimate) -> f64);
@@ -40,6 +51,9 @@ const GAUGES: &[Reading<f64>] = &[
     ("censor_passing_ratio", "The share of blocks that lift by themselves.", |s| s.censor.passing_share),
     ("burst_size", "Mean units per burst.", |s| s.burst_size),
     ("live_units", "Units in service and not burned.", |s| Some(s.live.into())),
+    ("serving_units", "Live units that readers can use.", |s| Some(s.serving.into())),
+    ("reserve_units", "Live units that are held back.", |s| Some(s.reserves.into())),
+    ("cut_off_vantages", "Working vantages that reach no unit, or none of some site.", |s| Some(s.cut_off.len() as f64)),
     ("degraded_units", "Live units that are blocked on some networks.", |s| Some(s.degraded.into())),
     ("buffer_units", "The pool's target size.", |s| Some(s.buffer.into())),
     ("buffer_inferred", "1 if the buffer is inferred from recent levels.", |s| Some(s.buffer_inferred.into())),
@@ -166,24 +180,9 @@ fn providers(page: &mut Page, statuses: &[Status]) {
                 .map(|one| ([status.pool.as_ref(), status.region.as_ref(), one.name.as_ref()], one))
         })
     };
-    page.add(
-        "provider_live_units",
-        "Live units at the provider.",
-        LABELS,
-        all().map(|(labels, one)| (labels, Some(one.live.into()))),
-    );
-    page.add(
-        "provider_burns_per_second",
-        "Burn rate at the provider.",
-        LABELS,
-        all().map(|(labels, one)| (labels, one.burns_per_day.map(per_second))),
-    );
-    page.add(
-        "provider_mints_per_second",
-        "Mint rate at the provider.",
-        LABELS,
-        all().map(|(labels, one)| (labels, one.mints_per_day.map(per_second))),
-    );
+    for (name, help, read) in PROVIDER_GAUGES {
+        page.add(name, help, LABELS, all().map(|(labels, one)| (labels, read(one))));
+    }
 }
 
 fn per_second(per_day: f64) -> f64 {

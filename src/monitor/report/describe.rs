@@ -1,15 +1,14 @@
 //! Filling in a [`Status`] from the monitor's state.
 
 use super::record::Record;
-use super::status::{AddressStatus, AvailabilityStatus, Fit, ProviderStatus};
+use super::status::{AddressStatus, AvailabilityStatus, Fit};
 use super::{Estimate, Level, Status, habits, notes, verdict};
 use crate::event::kept::VantageState;
 use crate::model::levers::NoUse;
-use crate::monitor::estimate::{Figures, Frontiers, NoCapacity, Posterior, Share};
+use crate::monitor::estimate::{Figures, Frontiers, NoCapacity, Posterior};
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
 use crate::monitor::settings::AddressSettings;
-use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -54,7 +53,7 @@ impl Pool {
         let record = Record::new(state, settings, now);
         let inside = || self.vantages_of(id).filter(|(key, _)| !key.is_control());
         let is_faulty = |(_, state): &(_, VantageState)| *state == VantageState::Faulty;
-        let providers = providers(&figures, now);
+        let (providers, risk_by_age) = self.providers(id, now);
 
         let mut status = Status {
             time: now,
@@ -64,7 +63,9 @@ impl Pool {
             verdict: String::new(),
             advice: None,
             live: stock.live,
-            degraded: state.degraded,
+            serving: stock.serving(),
+            reserves: stock.reserves,
+            degraded: state.degraded.len() as u32,
             buffer: stock.buffer(),
             buffer_inferred: stock.buffer_is_inferred(),
             model: settings.model,
@@ -117,19 +118,21 @@ impl Pool {
                 .max()
                 .map(|most| stock.live.saturating_sub(most)),
             providers,
+            risk_by_age,
             sites: state.sites.total(),
             sites_uncovered: state.sites.dark().len() as u32,
             uncovered_sites: state.sites.dark().take(SITES_NAMED).cloned().collect(),
             worst_sites: record.as_ref().map(Record::worst_sites).unwrap_or_default(),
             last_mass_burn: censor.mass_burn.clone(),
             last_probe: self.detector.flows[id].cadence.last.or(state.coverage.last_before_pause()),
-            blind: state.coverage.is_blind(now, settings),
+            blind: stock.serving() > 0 && state.coverage.is_blind(now, settings),
             shutdown: inside().count() > 1 && inside().all(|vantage| is_faulty(&vantage)),
             faulty_vantages: self
                 .vantages_of(id)
                 .filter(is_faulty)
                 .map(|(key, _)| key.name.clone())
                 .collect(),
+            cut_off: self.networks(id, now).cut_off,
             fit: Fit::default(),
             totals: stock.totals,
             notes: Vec::new(),
@@ -137,8 +140,7 @@ impl Pool {
             alert_details: Vec::new(),
         };
         notes::check_fit(&mut status, &figures, record.as_ref());
-        let stray = self.stray_burn.as_ref().max(self.detector.stray_probe.as_ref());
-        notes::note_ignored(&mut status, stray, unknown_units);
+        notes::note_ignored(&mut status, self, id, unknown_units);
         verdict::conclude(&mut status, state, &figures, record.as_ref());
         status
     }
@@ -165,20 +167,4 @@ fn address_status(address: &AddressSettings, figures: &Figures<'_>) -> AddressSt
         availability_avg: availability.average,
         availability_interval: availability.interval,
     }
-}
-
-/// Empty unless some provider is known.
-fn providers(figures: &Figures<'_>, now: Time) -> Vec<ProviderStatus> {
-    let providers = &figures.stock().providers;
-    let any_known = providers.iter().any(|(name, _)| *name != ProviderName::UNKNOWN);
-    let status = |(name, share): (&ProviderName, &Share)| {
-        let (burns, mints) = share.rates(now);
-        ProviderStatus {
-            name: name.clone(),
-            live: share.live,
-            burns_per_day: burns.map(Rate::in_days),
-            mints_per_day: mints.map(Rate::in_days),
-        }
-    };
-    providers.iter().filter(|_| any_known).map(status).collect()
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::model::calendar::Rhythm;
+use crate::monitor::alerts::CutOff;
 use crate::monitor::estimate::{MassBurn, Posterior, Totals};
 use crate::monitor::settings::BurnModel;
 use crate::monitor::{AlertName, Severity};
@@ -51,6 +52,12 @@ pub struct Status {
     /// What to change, if anything.
     pub advice: Option<String>,
     pub live: u32,
+    /// Live units that readers can use.
+    #[serde(default)]
+    pub serving: u32,
+    /// Live units that are held back.
+    #[serde(default)]
+    pub reserves: u32,
     /// Live units that are blocked on some of the region's networks.
     pub degraded: u32,
     pub buffer: u32,
@@ -101,6 +108,9 @@ pub struct Status {
     pub address: AddressStatus,
     pub providers: Vec<ProviderStatus>,
     pub live_without_largest_provider: Option<u32>,
+    /// How the risk of a burn changes with a unit's age, for the ages that units have reached.
+    #[serde(default)]
+    pub risk_by_age: Vec<RiskAtAge>,
     pub sites: u32,
     pub sites_uncovered: u32,
     /// The first hundred of them.
@@ -115,6 +125,8 @@ pub struct Status {
     /// Whether every vantage in the region fails its canaries.
     pub shutdown: bool,
     pub faulty_vantages: Vec<VantageName>,
+    #[serde(default)]
+    pub cut_off: Vec<CutOff>,
     pub fit: Fit,
     pub totals: Totals,
     /// What the figures assume, and where the model does not describe the pool.
@@ -208,6 +220,24 @@ pub struct ProviderStatus {
     pub live: u32,
     pub burns_per_day: Option<f64>,
     pub mints_per_day: Option<f64>,
+    /// With retired and still-live units counted as exposure.
+    #[serde(default)]
+    pub burns_per_unit_day: Option<Estimate>,
+    /// The age by which half its units would be burned, if none were retired.
+    #[serde(default)]
+    pub median_lifetime_seconds: Option<f64>,
+    /// What keeping one unit live there costs, replacements included.
+    #[serde(default)]
+    pub cost_per_live_day: Option<f64>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct RiskAtAge {
+    pub from_seconds: f64,
+    /// `null` for the oldest.
+    pub until_seconds: Option<f64>,
+    pub burns: u32,
+    pub burns_per_unit_day: Estimate,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
