@@ -15,7 +15,8 @@ pub async fn export(
     // A source whose place is older than its events reads some again, which is harmless.
     let (documents, backlog) = (store.portable_documents().await?, store.backlog().await?);
     let head = store.head().await?;
-    let (mut events, mut last) = (store.events(Time::EPOCH..Time::END, head), Time::EPOCH);
+    let (mut events, mut last) =
+        (store.events(Time::EPOCH..Time::END, head).with_undone(), Time::EPOCH);
     while let Some(moment) = events.next().await? {
         last = moment.time;
         moment.into_events().try_for_each(&mut take)?;

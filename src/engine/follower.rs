@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use self::behind::Behind;
-use super::playback::{Playback, on_own_thread, weight};
+use super::playback::{Playback, Revised, on_own_thread, weight};
 use super::progress::Progress;
 use super::{Clock, Configs, Health, Instruments, RenderMetrics, Snapshot, Snapshots, upkeep};
 use crate::monitor::Context;
@@ -228,17 +228,19 @@ impl Follower {
             self.context = Context::new(upkeep::complete(store, settings).await?);
             self.behind.stop_all();
         }
-        let Some(mut playback) = self.settled.take() else {
-            upkeep::keep_first_release_evidence(store, &self.context.settings, head).await?;
-            self.unsaved = 0;
-            self.inputs.instruments.rewinds.inc();
-            return Playback::restore(store, &self.context, Time::END, head).await;
-        };
-        if is_reloaded {
-            playback.monitor.follow(&self.context);
+        if let Some(mut playback) = self.settled.take() {
+            if is_reloaded {
+                playback.monitor.follow(&self.context);
+            }
+            if playback.revise(store, &self.context, head).await? == Revised::InPlace {
+                return Ok(playback);
+            }
+            self.behind.stop_all();
         }
-        playback.revise(store, &self.context, head).await?;
-        Ok(playback)
+        upkeep::keep_first_release_evidence(store, &self.context.settings, head).await?;
+        self.unsaved = 0;
+        self.inputs.instruments.rewinds.inc();
+        Playback::restore(store, &self.context, Time::END, head).await
     }
 }
 

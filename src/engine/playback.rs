@@ -17,6 +17,16 @@ pub struct Playback {
     pub head: Head,
 }
 
+#[must_use]
+#[derive(PartialEq)]
+pub enum Revised {
+    /// The pools that late events were about are now missing, and the rest is true.
+    InPlace,
+    /// An event of this time that it has taken was undone. That cannot be taken out of its directory,
+    /// so it is of no further use.
+    UndoneAt(Time),
+}
+
 /// What a checkpoint depends on besides the events. Each pool in it knows its own settings.
 fn version() -> String {
     format!("{}/{REVISION}/", env!("CARGO_PKG_VERSION"))
@@ -32,16 +42,29 @@ impl Playback {
     }
 
     /// The same with every pool that it holds, so that it can be saved again but not run.
-    pub async fn read(store: &Store, context: &Context, time: Time, head: Head) -> Result<Self> {
-        let restored = store.checkpoint(&version(), time, head).await?.and_then(|checkpoint| {
-            let state = lz4_flex::decompress_size_prepended(&checkpoint.state).ok()?;
-            let head = Head { seq: checkpoint.seq, expired_before: Time::EPOCH };
-            Some(Self { monitor: postcard::from_bytes(&state).ok()?, next: checkpoint.time, head })
-        });
-        let mut playback =
-            restored.unwrap_or(Self { monitor: Monitor::default(), next: Time::EPOCH, head });
-        playback.revise(store, context, head).await?;
-        Ok(playback)
+    pub async fn read(
+        store: &Store,
+        context: &Context,
+        mut time: Time,
+        head: Head,
+    ) -> Result<Self> {
+        loop {
+            let restored = store.checkpoint(&version(), time, head).await?.and_then(|checkpoint| {
+                let state = lz4_flex::decompress_size_prepended(&checkpoint.state).ok()?;
+                let head = Head { seq: checkpoint.seq, expired_before: Time::EPOCH };
+                Some(Self {
+                    monitor: postcard::from_bytes(&state).ok()?,
+                    next: checkpoint.time,
+                    head,
+                })
+            });
+            let mut playback =
+                restored.unwrap_or(Self { monitor: Monitor::default(), next: Time::EPOCH, head });
+            match playback.revise(store, context, head).await? {
+                Revised::InPlace => return Ok(playback),
+                Revised::UndoneAt(undone) => time = undone,
+            }
+        }
     }
 
     /// From the latest point no later than `time` that has every pool of `context`.
@@ -84,14 +107,25 @@ impl Playback {
     }
 
     /// Takes account of all that has changed in the log before `next`.
-    pub async fn revise(&mut self, store: &Store, context: &Context, head: Head) -> Result<()> {
+    pub async fn revise(
+        &mut self,
+        store: &Store,
+        context: &Context,
+        head: Head,
+    ) -> Result<Revised> {
+        if self.head.seq < head.seq {
+            let undone = store.earliest_undone(self.head.seq, head).await?;
+            if undone < self.next {
+                return Ok(Revised::UndoneAt(undone));
+            }
+        }
         let revise = |time, body| self.monitor.revise(time, &body, context);
         store.late_events(self.head.seq, head, self.next, revise).await?;
         if self.next < head.expired_before && self.head.expired_before != head.expired_before {
             self.monitor.forget_evidence();
         }
         self.head = head;
-        Ok(())
+        Ok(Revised::InPlace)
     }
 
     pub fn apply(&mut self, moment: &Moment, context: &mut Context) {

@@ -6,6 +6,7 @@ use super::Snapshot;
 use crate::event::{BadEvent, Batch, Event, Fact, Problem};
 use crate::monitor::Context;
 use crate::types::limits;
+use crate::types::name::Unit;
 use crate::types::time::Time;
 
 /// Refuses a batch that would put too many units into service, or leave too many losses waiting for
@@ -50,7 +51,7 @@ pub fn check_room(batch: &Batch, snapshot: &Snapshot) -> Result<(), BadEvent> {
     if overflow(&waits, 0).is_none() {
         return Ok(());
     }
-    let is_recent = |time: &Time| newest - *time < limits::UNKNOWN_UNITS_COUNTED;
+    let is_recent = |&(_, time): &(_, Time)| newest - time < limits::UNKNOWN_UNITS_COUNTED;
     let waiting = monitor.unknown_units(&context).filter(is_recent).count();
     overflow(&waits, limits::UNKNOWN_UNITS.saturating_sub(waiting)).map_or(Ok(()), |index| {
         let cause = format!(
@@ -63,4 +64,5 @@ pub fn check_room(batch: &Batch, snapshot: &Snapshot) -> Result<(), BadEvent> {
 
 fn is_loss(event: &Event) -> bool {
     matches!(event.as_fact(), Some(Fact::Burn(_) | Fact::Retire { .. }))
+        && !event.unit().is_some_and(Unit::is_pattern)
 }

@@ -10,8 +10,8 @@ use super::rows::{self, Cell};
 use super::{Link, Result};
 use crate::config::Config;
 use crate::event::{BadEvent, Batch, Body, Burn, Fact, Listing, Probe, Problem};
-use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
+use crate::monitor::{assign_pools, drop_ports, near_miss};
 use crate::types::limits;
 use crate::types::name::Region;
 use crate::types::time::{Span, Time};
@@ -55,6 +55,15 @@ impl From<&Config> for Rules {
     }
 }
 
+impl Rules {
+    /// A hint for each pool in `batch` whose name looks like a slip.
+    pub(super) fn near_misses(&self, batch: &Batch) -> Vec<String> {
+        let pools: BTreeSet<_> =
+            batch.events.iter().filter_map(|event| event.as_fact()?.pool()).collect();
+        pools.into_iter().filter_map(|pool| near_miss(pool, &self.settings)).collect()
+    }
+}
+
 #[derive(Default)]
 pub struct Names {
     /// By kind, each name with a time after its last use.
@@ -84,6 +93,7 @@ impl Names {
                 self.known[POOL].keys().filter_map(|name| name.parse().ok()),
             )?;
         }
+        drop_ports(batch, &rules.settings);
         let mut used: BTreeMap<(usize, &str), Time> = BTreeMap::new();
         let mut room: [Option<usize>; KINDS.len()] = Default::default();
         let mut previous = (Time::EPOCH, [None; KINDS.len()]);
@@ -153,7 +163,7 @@ fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
         }
         Body::Fact(fact) => match &**fact {
             Fact::Mint(listing) | Fact::Adopt(listing) => {
-                let Listing { unit: _, pool, provider, site: _, probe: _ } = listing;
+                let Listing { unit: _, pool, provider, site: _, probe: _, replaces: _ } = listing;
                 [text(pool.as_ref()), None, text(provider.as_ref()), None]
             }
             Fact::Burn(Burn { unit: _, region, cause: _, since: _, within: _ }) => {
@@ -162,7 +172,9 @@ fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
             Fact::Buffer { pool, size: _ } | Fact::Address { pool, endpoint: _, state: _ } => {
                 [text(pool.as_ref()), None, None, None]
             }
-            Fact::Recover(_) | Fact::Retire { unit: _ } | Fact::Kept(_) => [None; KINDS.len()],
+            Fact::Recover(_) | Fact::Retire { unit: _ } | Fact::Undo(_) | Fact::Kept(_) => {
+                [None; KINDS.len()]
+            }
         },
     }
 }

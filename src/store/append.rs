@@ -1,21 +1,15 @@
 //! Appending events: many batches in one commit, each stored whole or not at all.
 
-use std::collections::{HashMap, HashSet};
-
 use serde::{Deserialize, Serialize};
-use sqlx::{Row, query};
 
 use super::admission::{Names, Rules};
 use super::block::{self, Block};
 use super::duplicates::SeenProbes;
+use super::identities::Identity;
 use super::rows::{self, Cell};
 use super::{Document, Replacement, Result, Store, Transaction};
 use crate::event::kept::Kept;
 use crate::event::{BadEvent, Batch, Event, Fact};
-use crate::types::name::PoolName;
-use crate::types::time::Time;
-
-type Identity = [u8; 16];
 
 #[derive(Default)]
 pub struct Submission {
@@ -25,13 +19,16 @@ pub struct Submission {
 }
 
 /// What became of a batch.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Receipt {
     pub accepted: u64,
     pub duplicates: u64,
     /// Probes older than those that are kept. Absent when there are none.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub expired: u64,
+    /// What the sender should know, such as a pool's name that looks like a slip. Absent when there is nothing.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,12 +39,13 @@ enum Fate {
 }
 
 impl Receipt {
-    fn of(fates: &[Fate]) -> Self {
+    fn of(fates: &[Fate], notes: Vec<String>) -> Self {
         let count = |wanted| fates.iter().filter(|fate| **fate == wanted).count() as u64;
         Self {
             accepted: count(Fate::New),
             duplicates: count(Fate::Duplicate),
             expired: count(Fate::Expired),
+            notes,
         }
     }
 }
@@ -90,26 +88,25 @@ impl Appender {
                 probes: SeenProbes::load(&mut tx.link).await?,
             },
         };
-        let admitted: Vec<_> = submissions
-            .iter_mut()
-            .map(|submission| known.names.admit(&mut submission.batch, rules))
-            .collect();
+        let mut admitted = Vec::new();
+        for Submission { batch, .. } in &mut *submissions {
+            admitted.push(match known.names.admit(batch, rules) {
+                Ok(()) => tx
+                    .settle_undos(batch)
+                    .await?
+                    .map(|notes| [notes, rules.near_misses(batch)].concat()),
+                Err(bad) => Err(bad),
+            });
+        }
         let taken: Vec<&Submission> = submissions
             .iter()
             .zip(&admitted)
             .filter(|(_, outcome)| outcome.is_ok())
             .map(|(taken, _)| taken)
             .collect();
-        let mut receipts = Vec::new();
         let events: Vec<&Event> =
             taken.iter().flat_map(|submission| &submission.batch.events).collect();
         let fates = tx.classify(&events, &mut known.probes).await?;
-        let mut rest = fates.as_slice();
-        for submission in &taken {
-            let (own, others) = rest.split_at(submission.batch.events.len());
-            receipts.push(Receipt::of(own));
-            rest = others;
-        }
 
         let new: Vec<&Event> = events
             .iter()
@@ -119,17 +116,24 @@ impl Appender {
             .collect();
         tx.insert(seq, &new).await?;
         known.names.save(&mut tx.link).await?;
+        let names_stand = tx.undo(&new).await?;
         for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
             tx.replace(cursor).await?;
         }
         tx.commit().await?;
         known.probes.trim();
-        self.known = Some(known);
-        let mut receipts = receipts.into_iter();
-        Ok(admitted
-            .into_iter()
-            .map(|outcome| outcome.map(|()| receipts.next().unwrap_or_default()))
-            .collect())
+        self.known = names_stand.then_some(known);
+
+        let mut rest = fates.as_slice();
+        let receipt = |(submission, notes): (&Submission, std::result::Result<_, _>)| {
+            notes.map(|notes| {
+                Receipt::of(
+                    rest.split_off(..submission.batch.events.len()).unwrap_or_default(),
+                    notes,
+                )
+            })
+        };
+        Ok(submissions.iter().zip(admitted).map(receipt).collect())
     }
 }
 
@@ -139,12 +143,12 @@ impl Transaction {
         let is_expired = |event: &Event| event.time < closed_before && expires(event);
         let identities: Vec<_> =
             events.iter().map(|event| event.identity().filter(|_| !is_expired(event))).collect();
-        let identified = events
+        let identified: Vec<_> = events
             .iter()
             .zip(&identities)
             .filter_map(|(event, identity)| Some((*event, (*identity)?)))
             .collect();
-        let mut unseen = self.claim(identified).await?;
+        let mut unseen = self.claim(&identified).await?;
         seen.recall(&mut self.link, events).await?;
 
         let fate = |(event, identity): (&&Event, Option<Identity>)| {
@@ -160,49 +164,6 @@ impl Transaction {
             if is_new { Fate::New } else { Fate::Duplicate }
         };
         Ok(events.iter().zip(identities).map(fate).collect())
-    }
-
-    /// Records the identities, and gives those that were not there before.
-    async fn claim(&mut self, events: Vec<(&Event, Identity)>) -> Result<HashSet<Identity>> {
-        let mut rows = HashMap::new();
-        let mut buffers = HashMap::new();
-        for (event, identity) in events {
-            rows.insert(identity, if expires(event) { event.time } else { Time::END });
-            if let Some(Fact::Buffer { pool: Some(pool), .. }) = event.as_fact() {
-                buffers.insert(pool, (!event.timed && event.id.is_none()).then_some(identity));
-            }
-        }
-        let row = |(identity, expires): (Identity, Time)| {
-            vec![Cell::Bytes(identity.into()), Cell::Number(expires.millis())]
-        };
-        let rows = rows.into_iter().map(row).collect();
-        let claimed = rows::insert(
-            &mut self.link,
-            "identities (hash, expires)",
-            "ON CONFLICT DO NOTHING RETURNING hash",
-            rows,
-        )
-        .await?;
-        for (pool, identity) in buffers {
-            self.supersede_buffer(pool, identity).await?;
-        }
-        Ok(claimed
-            .iter()
-            .filter_map(|row| row.try_get::<Vec<u8>, _>(0).ok()?.try_into().ok())
-            .collect())
-    }
-
-    /// A `buffer` event with no time repeats only the latest one: 8, 10 and 8 again is a change.
-    async fn supersede_buffer(&mut self, pool: &PoolName, latest: Option<Identity>) -> Result<()> {
-        let name = format!("buffer/{pool}");
-        if let Some(before) =
-            self.get::<Option<Identity>>(&name).await?.filter(|before| Some(*before) != latest)
-        {
-            self.link
-                .run(query("DELETE FROM identities WHERE hash = $1").bind(before.to_vec()))
-                .await?;
-        }
-        self.put(&Document::new(name, &latest)).await
     }
 
     pub(super) async fn insert(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
@@ -226,6 +187,6 @@ impl Transaction {
 }
 
 /// Whether it is a probe, or evidence from probes.
-fn expires(event: &Event) -> bool {
+pub(super) fn expires(event: &Event) -> bool {
     matches!(event.as_fact(), None | Some(Fact::Kept(Kept::Evidence { .. })))
 }

@@ -13,11 +13,13 @@ use super::rows::{self, Cell};
 use super::{Access, Location, Store};
 
 const PAGE_DEADLINE: Duration = Duration::from_secs(60);
-const TABLES: [&str; 8] = [
+const TABLES: [&str; 10] = [
     "log (seq, horizon, closed)",
     "facts (id, seq, time, body, evidence)",
     "probe_blocks (id, seq, first_time, last_time, body, lasting)",
-    "identities (hash, expires)",
+    "identities (hash, expires, subject)",
+    "undone (event, time, seq)",
+    "changes (id, pool, unit, confirmed, stands, news, body)",
     "names (kind, name, used)",
     "checkpoints (time, version, state, seq)",
     "documents (name, body)",

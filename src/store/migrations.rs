@@ -29,6 +29,12 @@ const SCHEMAS: &[Schema] = &[
         sqlite: include_str!("../../migrations/sqlite/0002_conclusions.sql"),
         postgres: include_str!("../../migrations/postgres/0002_conclusions.sql"),
     },
+    Schema {
+        version: 3,
+        description: "timeline",
+        sqlite: include_str!("../../migrations/sqlite/0003_timeline.sql"),
+        postgres: include_str!("../../migrations/postgres/0003_timeline.sql"),
+    },
 ];
 
 pub fn migrator(location: &Location) -> Migrator {

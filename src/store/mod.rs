@@ -7,17 +7,20 @@ mod admission;
 mod append;
 mod backup;
 mod block;
+mod changes;
 mod checkpoints;
 mod connect;
 mod documents;
 mod duplicates;
 mod expiry;
+mod identities;
 mod leader;
 mod link;
 mod migrations;
 mod outbox;
 mod read;
 mod rows;
+mod undo;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,6 +30,7 @@ use sqlx::query;
 pub use self::admission::Rules;
 pub use self::append::{Appender, Receipt, Submission};
 pub use self::block::SPAN as BLOCK_SPAN;
+pub use self::changes::{Change, ChangeFilter, Kind};
 pub use self::checkpoints::Checkpoint;
 pub use self::connect::Access;
 pub use self::documents::{

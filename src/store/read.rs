@@ -1,12 +1,13 @@
 //! Reading events back in order of time, in bounded memory.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::ops::Range;
 
 use sqlx::query;
 
 use super::block::{Block, SPAN};
 use super::{Error, Head, Link, Result, Store};
+use crate::event::undo::EventId;
 use crate::event::{Body, Defaults, Event, Moment, parse_json};
 use crate::types::time::Time;
 
@@ -39,6 +40,8 @@ pub struct EventReader {
     store: Store,
     range: Range<Time>,
     head: Head,
+    /// The events to leave out. `None` until they have been read.
+    undone: Option<HashSet<EventId>>,
     facts: Pages<Event>,
     blocks: Pages<Block>,
     /// Instants that a row still to be read may add to.
@@ -54,6 +57,7 @@ impl Store {
             blocks: Pages::from(range.start.floor(SPAN), 16),
             range,
             head,
+            undone: None,
             open: BTreeMap::new(),
         }
     }
@@ -77,13 +81,21 @@ impl Store {
             query(sql).bind(seq).bind(head.seq).bind(time.millis()).bind(id).bind(size)
         };
         let start = (seq < head.seq).then_some((seq + 1, i64::MIN));
+        let undone = if start.is_some() {
+            self.undone(&(Time::EPOCH..time), head).await?
+        } else {
+            HashSet::new()
+        };
         let mut after = start;
         while let Some(last) = after {
             let rows: Vec<(i64, i64, String)> =
                 self.readers.get().await?.all(page(facts, last, LATE_FACTS_PER_PAGE)).await?;
             after = rows.get(LATE_FACTS_PER_PAGE as usize - 1).map(|row| (row.0, row.1));
             for (_, _, body) in rows {
-                stored_fact(&body).map(|event| take(event.time, event.body))?;
+                let event = stored_fact(&body)?;
+                if event.undoable_id().is_none_or(|id| !undone.contains(&id)) {
+                    take(event.time, event.body);
+                }
             }
         }
         after = start;
@@ -103,6 +115,24 @@ impl Store {
     }
 }
 
+impl Store {
+    /// The time of the earliest event that was committed or undone after `seq`.
+    pub async fn earliest_change(&self, seq: i64, head: Head) -> Result<Time> {
+        let undone = self.earliest_undone(seq, head).await?;
+        let mut link = self.readers.get().await?;
+        let block =
+            query("SELECT COALESCE(MIN(first_time + 0), $2) FROM probe_blocks WHERE seq > $1");
+        let block = link
+            .first(block.bind(seq).bind(Time::END.millis()))
+            .await?
+            .map(|(time,)| Time::from_millis(time));
+        Ok([earliest_fact_since(&mut link, seq).await?, block]
+            .into_iter()
+            .flatten()
+            .fold(undone, Time::min))
+    }
+}
+
 /// The time of the earliest fact that was committed after `seq`.
 pub(super) async fn earliest_fact_since(link: &mut Link, seq: i64) -> Result<Option<Time>> {
     let earliest = query("SELECT COALESCE(MIN(time + 0), -1) FROM facts WHERE seq > $1").bind(seq);
@@ -119,9 +149,14 @@ pub(super) fn stored_fact(body: &str) -> Result<Event> {
 }
 
 impl EventReader {
+    /// Also gives the events that have been taken back.
+    pub fn with_undone(self) -> Self {
+        Self { undone: Some(HashSet::new()), ..self }
+    }
+
     pub async fn next(&mut self) -> Result<Option<Moment>> {
         loop {
-            if self.facts.needs_page() {
+            while self.facts.needs_page() {
                 self.read_facts().await?;
             }
             if self.blocks.needs_page() {
@@ -155,6 +190,10 @@ impl EventReader {
     async fn read_facts(&mut self) -> Result<()> {
         let page = "SELECT time, id, body FROM facts WHERE (time, id) > ($1, $2) AND time < $3 \
                     AND seq + 0 <= $4 ORDER BY time, id LIMIT $5";
+        let undone = match &self.undone {
+            Some(undone) => undone,
+            None => self.undone.insert(self.store.undone(&self.range, self.head).await?),
+        };
         let pages = &mut self.facts;
         let query = query(page)
             .bind(pages.after.0)
@@ -166,7 +205,10 @@ impl EventReader {
         pages.more = rows.len() as i64 == pages.size;
         for (time, id, body) in rows {
             pages.after = (time, id);
-            pages.rows.push_back(stored_fact(&body)?);
+            let event = stored_fact(&body)?;
+            if undone.is_empty() || event.undoable_id().is_none_or(|id| !undone.contains(&id)) {
+                pages.rows.push_back(event);
+            }
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Inserting many rows with few statements.
+//! Many rows in few statements.
 
 use sqlx::AssertSqlSafe;
 use sqlx::any::AnyRow;
@@ -21,6 +21,16 @@ pub async fn insert(
     tail: &'static str,
     rows: Vec<Vec<Cell>>,
 ) -> Result<Vec<AnyRow>> {
+    with_values(link, &format!("INSERT INTO {target}"), tail, rows).await
+}
+
+/// Runs `{head} VALUES … {tail}`, and gives what that returns.
+pub async fn with_values(
+    link: &mut Link,
+    head: &str,
+    tail: &'static str,
+    rows: Vec<Vec<Cell>>,
+) -> Result<Vec<AnyRow>> {
     let width = rows.first().map_or(0, Vec::len);
     let mut rows = rows.into_iter();
     let mut returned = Vec::new();
@@ -33,10 +43,8 @@ pub async fn insert(
                 .join(",")
         };
         let tuples: Vec<_> = (0..count).map(tuple).collect();
-        let mut query = sqlx::query(AssertSqlSafe(format!(
-            "INSERT INTO {target} VALUES ({}) {tail}",
-            tuples.join("),(")
-        )));
+        let mut query =
+            sqlx::query(AssertSqlSafe(format!("{head} VALUES ({}) {tail}", tuples.join("),("))));
         for cell in rows.by_ref().take(count).flatten() {
             query = match cell {
                 Cell::Number(number) => query.bind(number),

@@ -10,7 +10,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::Inputs;
 use crate::engine::Snapshot;
-use crate::engine::playback::{Playback, on_own_thread};
+use crate::engine::playback::{Playback, Revised, on_own_thread};
 use crate::engine::progress::{Meter, Progress};
 use crate::engine::recompute::{Recompute, Recomputed, Start};
 use crate::monitor::Context;
@@ -84,7 +84,9 @@ impl Behind {
             self.shown.extend(pools.iter().map(|pool| (pool.clone(), shown.clone())));
 
             let mut context = Context::only(context.settings.clone(), pools.clone());
-            playback.revise(store, &context, settled.head).await?;
+            if playback.revise(store, &context, settled.head).await? != Revised::InPlace {
+                continue;
+            }
             let untrue = playback.monitor.missing(&context);
             settled.monitor.take_over(&playback.monitor, |pool| untrue.contains_key(pool));
             let pools: BTreeSet<_> =
