@@ -53,12 +53,15 @@ impl Daemon {
         let duties = Duties { store: store.clone(), engine: engine.clone(), configs };
         workers.spawn(duties.run(stop_working.clone()));
 
-        let Engine { clock, health, instruments, ingest, skews, snapshots, silences, .. } = engine;
+        let Engine {
+            clock, health, instruments, ingest, journal, skews, snapshots, silences, ..
+        } = engine;
         let handles = http::Handles {
             clock,
             health,
             instruments: instruments.clone(),
             ingest,
+            journal,
             skews,
             snapshots,
             silences,

@@ -82,11 +82,13 @@ impl Duties {
             clock: clock.clone(),
             snapshots: snapshots.clone(),
             health: health.clone(),
+            journal: self.engine.journal.clone(),
             history_load: self.engine.history_load.clone(),
             silences: self.engine.silences.clone(),
             outbox: outbox.clone(),
         };
         tasks.spawn(announcer.run(enqueued));
+        tasks.spawn(self.engine.journal.clone().run(snapshots.clone()));
         tasks.spawn(self.engine.retention.clone().run(config.clone()));
         if let Some(heartbeat) = &config.heartbeat {
             tasks.spawn(notify::heartbeat(heartbeat.clone(), health.clone()));

@@ -16,7 +16,9 @@ mod health;
 mod history_load;
 mod ingest;
 mod instruments;
+mod journal;
 mod outbox;
+mod past;
 mod playback;
 mod progress;
 mod recompute;
@@ -43,7 +45,9 @@ pub use self::health::{Health, Peer, PeerHealth};
 pub use self::history_load::HistoryLoad;
 pub use self::ingest::{Ingest, IngestError};
 pub use self::instruments::Instruments;
+pub use self::journal::Journal;
 pub use self::outbox::Outbox;
+pub use self::past::{Mention, Unmatched};
 pub use self::retention::Retention;
 pub use self::silences::{NewSilence, Silence, Silences};
 pub use self::skew::{Skews, VantageClock};
@@ -63,6 +67,7 @@ pub struct Engine {
     pub instruments: Instruments,
     pub ingest: Ingest,
     pub history_load: HistoryLoad,
+    pub journal: Journal,
     pub skews: Skews,
     pub snapshots: Snapshots,
     pub silences: Silences,
@@ -107,6 +112,7 @@ impl Engine {
         workers.spawn(writer.run(jobs, stop.clone()));
         Ok(Self {
             silences: Silences::new(store.clone(), clock.clone()),
+            journal: Journal::new(store.clone(), clock.clone()),
             cursors: Cursors::new(store.clone()),
             outbox: Outbox::new(store.clone()),
             retention: Retention::new(store.clone(), clock.clone(), history_load.clone()),

@@ -8,6 +8,8 @@ use serde::de::DeserializeOwned;
 use crate::store::{Document, Result, SENT, Store};
 use crate::types::name::ConfigName;
 
+const BLOCK_CURSORS: &str = "block-cursors";
+
 #[derive(Clone)]
 pub struct Outbox(Store);
 
@@ -33,17 +35,42 @@ impl Outbox {
         before: &BTreeMap<String, T>,
         after: &BTreeMap<String, T>,
     ) -> Result<bool> {
+        self.queue(SENT, messages, before, after).await
+    }
+
+    /// For each receiver that hears of every block, the last change that it has been sent.
+    pub async fn block_cursors(&self) -> Result<BTreeMap<String, i64>> {
+        self.0.get(BLOCK_CURSORS).await
+    }
+
+    /// Queues messages about blocks, and in the same commit moves the cursors, as [`Self::add`] does.
+    pub async fn add_blocks(
+        &self,
+        messages: &[(String, String)],
+        before: &BTreeMap<String, i64>,
+        after: &BTreeMap<String, i64>,
+    ) -> Result<bool> {
+        self.queue(BLOCK_CURSORS, messages, before, after).await
+    }
+
+    async fn queue<T: Serialize + DeserializeOwned + PartialEq>(
+        &self,
+        record: &str,
+        messages: &[(String, String)],
+        before: &BTreeMap<String, T>,
+        after: &BTreeMap<String, T>,
+    ) -> Result<bool> {
         let mut tx = self.0.begin().await?;
-        if tx.get::<BTreeMap<String, T>>(SENT).await? != *before {
+        if tx.get::<BTreeMap<String, T>>(record).await? != *before {
             return Ok(false);
         }
-        for removed in before.keys().filter(|name| !after.contains_key(*name)) {
+        for removed in before.keys().filter(|name| record == SENT && !after.contains_key(*name)) {
             tx.discard_messages(removed).await?;
         }
         for (receiver, body) in messages {
             tx.enqueue(receiver, body).await?;
         }
-        tx.put(&Document::new(SENT, after)).await?;
+        tx.put(&Document::new(record, after)).await?;
         tx.commit().await.map(|()| true)
     }
 

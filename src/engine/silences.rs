@@ -44,9 +44,17 @@ struct Stored {
 
 impl Silence {
     pub fn covers(&self, pool: &PoolName, region: &Region, alert: AlertName) -> bool {
+        self.is_for(pool, region) && self.alert.is_none_or(|own| own == alert)
+    }
+
+    /// Whether it also keeps back the news of single blocks.
+    pub fn covers_all_of(&self, pool: &PoolName, region: &Region) -> bool {
+        self.is_for(pool, region) && self.alert.is_none()
+    }
+
+    fn is_for(&self, pool: &PoolName, region: &Region) -> bool {
         self.pool.as_ref().is_none_or(|own| own == pool)
             && self.region.as_ref().is_none_or(|own| own == region)
-            && self.alert.is_none_or(|own| own == alert)
     }
 }
 

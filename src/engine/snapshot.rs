@@ -6,14 +6,13 @@ use std::time::Duration;
 
 use tokio::sync::{Notify, watch};
 
-use super::playback::{Playback, on_own_thread};
-use super::progress::{Meter, Progress};
-use super::{Configs, upkeep};
+use super::Configs;
+use super::progress::Progress;
 use crate::monitor::settings::Settings;
 use crate::monitor::{Context, Monitor, Status, Target, VantageReport};
 use crate::store::Store;
 use crate::types::name::{PoolName, Region};
-use crate::types::time::{Span, Time};
+use crate::types::time::Time;
 
 /// How long a reader waits for the follower.
 const CATCH_UP: Duration = Duration::from_secs(30);
@@ -88,7 +87,8 @@ impl Snapshot {
         self.statuses.sort_by_key(|status| order.get(&status.pool).copied());
     }
 
-    fn seq_of(&self, pool: &PoolName) -> i64 {
+    /// The last commit that it reflects for `pool`.
+    pub(super) fn seq_of(&self, pool: &PoolName) -> i64 {
         self.behind.get(pool).copied().unwrap_or(self.seq)
     }
 
@@ -150,6 +150,11 @@ pub enum NotCurrent {
 }
 
 impl Snapshots {
+    /// Those of the config in force, which the latest snapshot may not have taken up yet.
+    pub fn settings(&self) -> Settings {
+        self.configs.borrow().settings()
+    }
+
     /// The latest snapshot, at once.
     pub fn latest(&self) -> Arc<Snapshot> {
         self.published.borrow().clone()
@@ -207,20 +212,10 @@ impl Snapshots {
         self.progress.share()
     }
 
-    /// The state at a past time, by all that is now known of the events up to it.
-    pub async fn at(&self, time: Time) -> anyhow::Result<Snapshot> {
-        let (store, settings) = (self.store.clone(), self.configs.borrow().settings());
-        let past = on_own_thread(move || async move {
-            let mut context = Context::new(upkeep::complete(&store, settings).await?);
-            loop {
-                let (head, end) = (store.head().await?, time + Span::TICK);
-                let playback =
-                    Playback::at(&store, &mut context, end, head, &Meter::until(end)).await?;
-                if !playback.has_hole(Time::EPOCH, &store).await? {
-                    return Ok(Snapshot::take(playback.monitor, time, head.seq, &mut context));
-                }
-            }
-        });
-        tokio::task::spawn_blocking(past).await?
+    /// Waits for the next snapshot.
+    pub async fn changed(&mut self) {
+        if self.published.changed().await.is_err() {
+            std::future::pending().await
+        }
     }
 }

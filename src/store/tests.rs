@@ -129,6 +129,45 @@ async fn a_buffer_with_no_time_repeats_only_the_latest(mut db: Database) {
     }
 }
 
+async fn an_adoption_with_no_time_repeats_only_its_units_latest(mut db: Database) {
+    for (probe, expected) in
+        [(false, "1/0/0"), (false, "0/1/0"), (true, "1/0/0"), (false, "1/0/0"), (false, "0/1/0")]
+    {
+        assert_eq!(
+            db.append(&[&format!(r#"{{"type":"adopt","unit":"a.example","probe":{probe}}}"#)])
+                .await,
+            [expected]
+        );
+    }
+}
+
+async fn an_undone_event_is_not_read_and_can_be_sent_afresh(mut db: Database) {
+    let (burn, undo) =
+        (r#"{"type":"burn","unit":"a_b.example"}"#, r#"{"type":"undo","unit":"a_b.example"}"#);
+    assert_eq!(db.append(&[burn]).await, ["1/0/0"]);
+    assert_eq!(db.append(&[undo]).await, ["1/0/0"]);
+    assert_eq!(
+        db.append(&[undo]).await,
+        ["line 1: field `unit`: has no event that is left to take back"]
+    );
+    assert!(
+        read(&db.store, Time::EPOCH..Time::END).await.iter().all(|event| event.as_undo().is_some())
+    );
+    assert_eq!(db.append(&[burn]).await, ["1/0/0"]);
+
+    let slip =
+        r#"{"type":"mint","unit":"c.example","pool":"nwes"}{"type":"undo","unit":"c.example"}"#;
+    assert_eq!(db.append(&[slip]).await, ["2/0/0"]);
+    assert_eq!(db.count("SELECT name FROM names WHERE name = 'nwes'").await, 0);
+    let filter = ChangeFilter {
+        since: Some(at(0)),
+        pool: "nwes".parse().ok(),
+        unit: "c.example".parse().ok(),
+        ..ChangeFilter::default()
+    };
+    assert_eq!(db.store.changes(&filter, 9).await.unwrap().0[0].kind, Kind::Correction);
+}
+
 async fn two_writers_see_each_others_events(mut db: Database) {
     db.append(&[&probe(1, 0)]).await;
     let first = std::mem::replace(&mut db.appender, Appender::new(db.store.clone()));
@@ -301,6 +340,8 @@ macro_rules! on_both_engines {
 on_both_engines!(
     an_event_sent_again_is_a_duplicate,
     a_buffer_with_no_time_repeats_only_the_latest,
+    an_adoption_with_no_time_repeats_only_its_units_latest,
+    an_undone_event_is_not_read_and_can_be_sent_afresh,
     two_writers_see_each_others_events,
     a_refused_batch_stores_nothing_and_spares_its_neighbours,
     events_come_back_in_order_of_time_however_they_came,

@@ -6,12 +6,13 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::config::{Config, Secret};
-use crate::engine::{HistoryLoad, Retention, export};
-use crate::event::{Batch, Event, Fact, Listing, Probe};
+use crate::engine::{HistoryLoad, Journal, Retention, export};
+use crate::event::undo::{EventId, Undo, drop_undone};
+use crate::event::{Batch, Event, Fact, Listing, Moment, Probe};
 use crate::lab::scenario::{Minter, Probing, Scenario};
 use crate::lab::testing::{Replayed, at, events, seeded};
 use crate::monitor::Monitor;
-use crate::store::{Access, Appender, Rules, Submission};
+use crate::store::{Access, Appender, Change, ChangeFilter, Kind, Rules, Submission};
 use crate::types::name::{PoolName, Unit};
 use crate::types::rate::Rate;
 
@@ -130,7 +131,41 @@ impl Rig {
             )
         };
         assert_eq!(units(&snapshot.monitor), units(&replayed.monitor));
+        assert_eq!(snapshot.monitor.todo(), replayed.monitor.todo());
+        self.check_timeline(&snapshot).await;
         recomputed
+    }
+
+    /// A reader who has followed the timeline, and struck out what it withdrew, has all that happened.
+    async fn check_timeline(&self, snapshot: &Snapshot) {
+        let journal = Journal::new(self.store.clone(), Clock::new());
+        journal.catch_up(snapshot).await.unwrap();
+        let (changes, _) = journal.changes(&ChangeFilter::default(), u32::MAX).await.unwrap();
+        let withdrawn: Vec<_> = changes.iter().filter_map(|change| change.withdraws).collect();
+        let standing = changes
+            .into_iter()
+            .filter(|change| change.kind != Kind::Correction && !withdrawn.contains(&change.id));
+
+        let (mut monitor, mut context) =
+            (Monitor::default(), Context::new(snapshot.settings.clone()));
+        let mut events = self.events.clone();
+        context.timeline = Some(Vec::new());
+        drop_undone(&mut events);
+        Moment::all(events).for_each(|moment| monitor.apply(&moment, &mut context));
+        monitor.advance(snapshot.time, &mut context);
+        let sorted = |changes: Vec<Change>| {
+            let open = changes
+                .into_iter()
+                .filter(|change| change.pool.as_ref().is_some_and(|pool| context.follows(pool)));
+            let mut lines: Vec<_> =
+                open.map(|change| json!(Change { id: 0, ..change }).to_string()).collect();
+            lines.sort();
+            lines
+        };
+        assert_eq!(
+            sorted(standing.collect()),
+            sorted(context.timeline.iter().flatten().cloned().map(Change::from).collect())
+        );
     }
 
     /// The minute from which `pool` would be recomputed.
@@ -236,12 +271,34 @@ async fn probes_that_never_saw_a_reported_burn_do_not_lift_it_after_expiry() {
     assert_eq!(rig.latest().statuses.iter().map(|status| status.totals.recoveries).sum::<u64>(), 0);
 }
 
+#[tokio::test]
+async fn the_timeline_misses_nothing_of_a_long_history_or_of_a_change_far_back_in_it() {
+    let mut rig = Rig::new("").await;
+    let life = |number| {
+        [
+            adopt(at(number * 10), number, "a"),
+            Event::fact(at(number * 10 + 25), Fact::burn(unit(number), None)),
+        ]
+    };
+    rig.send((0..700).flat_map(life).collect()).await;
+    rig.check().await;
+    rig.send(vec![Event::fact(at(11), Fact::Retire { unit: unit(1) })]).await;
+    rig.check().await;
+    let filter = ChangeFilter { unit: Some(unit(1)), ..ChangeFilter::default() };
+    let kinds = Vec::from_iter(
+        rig.store.changes(&filter, 9).await.unwrap().0.into_iter().map(|change| change.kind),
+    );
+    assert_eq!(kinds, [Kind::Adopt, Kind::Burn, Kind::Correction, Kind::Retire]);
+}
+
 #[derive(Debug, Clone)]
 enum Step {
     /// This many more events of the history.
     Send(usize),
     /// A unit that is never probed, adopted at this share of the time so far.
     Late(f64, bool),
+    /// Takes back the last of those.
+    Undo,
     Expire,
     Reload {
         alpha: f64,
@@ -258,6 +315,7 @@ fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         4 => (200..3000_usize).prop_map(Step::Send),
         2 => (0.0..1.0, any::<bool>()).prop_map(|(share, first)| Step::Late(share, first)),
+        1 => Just(Step::Undo),
         3 => Just(Step::Expire),
         2 => reload.prop_map(|(alpha, silence_hours, closed)| Step::Reload { alpha, silence_hours, closed }),
         1 => Just(Step::Restart),
@@ -316,6 +374,7 @@ async fn live_through(seed: u64, steps: Vec<Step>) {
     let start = at(1_000_000);
     let (mut rig, mut history) =
         (Rig::new(&config(0.95, 1, false)).await, troubled_history(seed, start).into_iter());
+    let mut mistakes = Vec::new();
     for (number, step) in (0..).zip([Step::Send(2000), Step::Look].into_iter().chain(steps)) {
         match step {
             Step::Send(count) => rig.send(history.by_ref().take(count).collect()).await,
@@ -323,7 +382,14 @@ async fn live_through(seed: u64, steps: Vec<Step>) {
                 let newest = rig.events.iter().map(|event| event.time).fold(start, Time::max);
                 let late =
                     adopt(start + (newest - start) * share, number, if first { "a" } else { "b" });
+                mistakes.extend(late.undoable_id());
                 rig.send(vec![late]).await;
+            }
+            Step::Undo => {
+                let undo = |id: EventId| {
+                    Event::fact(id.time, Fact::Undo(Undo { unit: None, undoes: Some(id) }))
+                };
+                rig.send(Vec::from_iter(mistakes.pop().map(undo))).await;
             }
             Step::Expire => rig.expire().await,
             Step::Reload { alpha, silence_hours, closed } => {

@@ -1,0 +1,255 @@
+//! The timeline. Its rows hold [`Change`]s as JSON, so that type may gain fields, and no more.
+
+use serde::{Deserialize, Serialize};
+use sqlx::{AssertSqlSafe, query};
+use utoipa::ToSchema;
+
+use super::link::Query;
+use super::rows::{self, Cell};
+use super::{Error, Link, Result, Store, Transaction};
+use crate::event::undo::EventId;
+use crate::event::{Cause, Event};
+use crate::monitor::{AlertName, AlertState, Happening, Item};
+use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
+use crate::types::time::Time;
+
+/// Rows that are read in one call.
+const PAGE: i64 = 4096;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = ChangeKind)]
+pub enum Kind {
+    Burn,
+    Recovery,
+    Mint,
+    Adopt,
+    Retire,
+    Buffer,
+    SiteDropped,
+    Alert,
+    /// An event was undone, or an earlier change no longer holds.
+    #[default]
+    Correction,
+}
+
+/// One entry of the timeline. What does not apply to its kind is absent.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default)]
+pub struct Change {
+    /// Its place in the timeline, which is also a cursor.
+    pub id: i64,
+    pub kind: Kind,
+    /// When it began.
+    pub time: Time,
+    /// When the events first showed it.
+    pub confirmed_at: Time,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pool: Option<PoolName>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub region: Option<Region>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit: Option<Unit>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider: Option<ProviderName>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reserve: Option<bool>,
+    /// The burned unit whose place a mint took.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<Unit>,
+    /// A buffer's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub size: Option<u32>,
+    /// An alert's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<AlertName>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<AlertState>,
+    /// The operator's event that it comes from, which an undo can name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub event: Option<EventId>,
+    /// For a correction, the event that was undone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub undoes: Option<EventId>,
+    /// For a correction, the `id` of the change that no longer holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub withdraws: Option<i64>,
+    /// Whether it is a block or a recovery that is news, and not history.
+    #[serde(skip)]
+    pub is_news: bool,
+}
+
+#[derive(Default)]
+pub struct ChangeFilter {
+    pub after: i64,
+    pub since: Option<Time>,
+    pub pool: Option<PoolName>,
+    pub unit: Option<Unit>,
+    pub only_news: bool,
+}
+
+impl From<Item> for Change {
+    fn from(item: Item) -> Self {
+        let Item { time, confirmed_at, pool, region, unit, site, provider, event, happening } =
+            item;
+        let of = |kind| Self {
+            kind,
+            time,
+            confirmed_at,
+            pool: Some(pool),
+            region,
+            unit,
+            site,
+            provider,
+            event,
+            ..Self::default()
+        };
+        match happening {
+            Happening::Mint { reserve, replaces } => Self {
+                reserve: reserve.then_some(true),
+                replaces: replaces.map(|(unit, _)| unit),
+                ..of(Kind::Mint)
+            },
+            Happening::Adopt { reserve } => {
+                Self { reserve: reserve.then_some(true), ..of(Kind::Adopt) }
+            }
+            Happening::Burn { cause, replaced_after: _ } => {
+                Self { cause: Some(cause), ..of(Kind::Burn) }
+            }
+            Happening::Recovery => of(Kind::Recovery),
+            Happening::Retire => of(Kind::Retire),
+            Happening::Buffer(size) => Self { size: Some(size), ..of(Kind::Buffer) },
+            Happening::SiteDropped => of(Kind::SiteDropped),
+            Happening::Alert(name, state) => {
+                Self { name: Some(name), state: Some(state), ..of(Kind::Alert) }
+            }
+        }
+    }
+}
+
+impl Change {
+    pub(super) fn undo(time: Time, id: EventId, target: Option<&Event>) -> Self {
+        let fact = target.and_then(Event::as_fact);
+        let (pool, unit) = (
+            fact.and_then(|fact| fact.pool()).cloned(),
+            fact.and_then(|fact| fact.unit()).cloned(),
+        );
+        Self { time, confirmed_at: time, pool, unit, undoes: Some(id), ..Self::default() }
+    }
+
+    /// The correction that says, at `now`, that this no longer holds.
+    pub fn withdrawn(&self, now: Time) -> Self {
+        let Self { pool, region, unit, name, .. } = self.clone();
+        Self {
+            time: now,
+            confirmed_at: now,
+            pool,
+            region,
+            unit,
+            name,
+            withdraws: Some(self.id),
+            ..Self::default()
+        }
+    }
+}
+
+async fn read(link: &mut Link, query: Query<'_>) -> Result<Vec<Change>> {
+    let change = |(id, body): (i64, String)| {
+        Ok(Change { id, ..serde_json::from_str(&body).map_err(|_| Error::Corrupt("change"))? })
+    };
+    link.all(query).await?.into_iter().map(change).collect()
+}
+
+impl Store {
+    /// The first `limit` changes that pass, and the id up to which it has looked.
+    pub async fn changes(&self, filter: &ChangeFilter, limit: u32) -> Result<(Vec<Change>, i64)> {
+        let mut link = self.readers.get().await?;
+        // Writers hold the log, so no row with a lower id than this can still appear.
+        let (last,): (i64,) = link
+            .first(query("SELECT COALESCE(MAX(id), 0) FROM changes"))
+            .await?
+            .unwrap_or_default();
+        let mut after = filter.after;
+        if let Some(since) = filter.since.filter(|_| after == 0) {
+            let first =
+                query("SELECT COALESCE(MIN(id + 0) - 1, $2) FROM changes WHERE confirmed >= $1")
+                    .bind(since.millis())
+                    .bind(last);
+            after = link.first(first).await?.map_or(last, |(id,)| id);
+        }
+        // Each condition is written out only if it applies, so that its index can be used.
+        let conditions = [
+            if filter.pool.is_some() { "pool = $4" } else { "$4 = ''" },
+            if filter.unit.is_some() { "unit = $5" } else { "$5 = ''" },
+            if filter.only_news { "news = 1" } else { "TRUE" },
+        ];
+        let sql = format!(
+            "SELECT id, body FROM changes WHERE id > $1 AND id <= $2 AND confirmed + 0 >= $3 AND {} ORDER BY id LIMIT $6",
+            conditions.join(" AND ")
+        );
+        let page = (query(AssertSqlSafe(sql))
+            .bind(after)
+            .bind(last)
+            .bind(filter.since.unwrap_or_default().millis()))
+        .bind(filter.pool.as_ref().map_or("", AsRef::as_ref))
+        .bind(filter.unit.as_ref().map_or("", Unit::reveal))
+        .bind(i64::from(limit));
+        let changes = read(&mut link, page).await?;
+        let reached =
+            changes.get((limit as usize).saturating_sub(1)).map_or(last, |change| change.id);
+        Ok((changes, reached))
+    }
+
+    /// The changes of `pool` that still stand and were confirmed from `time` on, in their order.
+    pub async fn standing_changes(&self, pool: &PoolName, time: Time) -> Result<Vec<Change>> {
+        let (filter, mut all) =
+            (ChangeFilter { since: Some(time), ..ChangeFilter::default() }, Vec::new());
+        let Some(first) = self.changes(&filter, 1).await?.0.pop() else { return Ok(all) };
+        let page = "SELECT id, body FROM changes WHERE pool = $1 AND id > $2 AND confirmed + 0 >= $3 AND stands = 1 ORDER BY id LIMIT $4";
+        loop {
+            let after = all.last().map_or(first.id - 1, |change: &Change| change.id);
+            let more = read(
+                &mut self.readers.get().await?,
+                query(page).bind(pool.as_ref()).bind(after).bind(time.millis()).bind(PAGE),
+            )
+            .await?;
+            if more.is_empty() {
+                return Ok(all);
+            }
+            all.extend(more);
+        }
+    }
+}
+
+impl Transaction {
+    pub async fn add_changes(&mut self, changes: &[Change]) -> Result<()> {
+        for id in changes.iter().filter_map(|change| change.withdraws) {
+            self.link.run(query("UPDATE changes SET stands = 0 WHERE id = $1").bind(id)).await?;
+        }
+        let row = |change: &Change| {
+            vec![
+                Cell::Text(change.pool.as_ref().map(ToString::to_string).unwrap_or_default()),
+                Cell::Text(change.unit.as_ref().map_or("", Unit::reveal).to_owned()),
+                Cell::Number(change.confirmed_at.millis()),
+                Cell::Number((change.kind != Kind::Correction).into()),
+                Cell::Number(change.is_news.into()),
+                Cell::Text(serde_json::to_string(change).unwrap_or_default()),
+            ]
+        };
+        let table = "changes (pool, unit, confirmed, stands, news, body)";
+        rows::insert(&mut self.link, table, "", changes.iter().map(row).collect()).await.map(drop)
+    }
+
+    /// Gives a change that still stands the details that a late event has revised.
+    pub async fn amend_change(&mut self, change: &Change) -> Result<()> {
+        let amend = query("UPDATE changes SET confirmed = $1, body = $2 WHERE id = $3");
+        let body = serde_json::to_string(change).unwrap_or_default();
+        self.link.run(amend.bind(change.confirmed_at.millis()).bind(body).bind(change.id)).await
+    }
+}
