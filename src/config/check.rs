@@ -10,7 +10,7 @@ use super::{Config, Location, Receiver, ReceiverKind, Role, SecretUrl, Source, T
 use crate::model::{MAX_BUFFER, MAX_ENDPOINTS};
 use crate::monitor::settings::{BurnModel, PoolSettings};
 use crate::types::limits;
-use crate::types::name::{PoolName, Region};
+use crate::types::name::{PoolName, Region, Unit};
 use crate::types::rate::Rate;
 use crate::types::time::Span;
 
@@ -23,6 +23,7 @@ impl Config {
             "canaries: there are more than {}",
             limits::CANARIES
         );
+        ensure!(!self.canaries.iter().any(Unit::is_pattern), "canaries: each must be one host");
         ensure!(self.retention.probes >= Span::hours(1), "retention.probes: must be at least 1h");
         if let Some(url) = &self.external_url {
             SecretUrl::parse(url).map_err(anyhow::Error::msg).context("external_url")?;
@@ -171,9 +172,12 @@ fn check_pool(pool: &PoolSettings) -> Result<()> {
         "`address.endpoints` must be from 1 to {MAX_ENDPOINTS}"
     );
     ensure!(pool.address.rotation != Some(Rate::ZERO), "`address.rotation` must be above 0");
-    let prices = [pool.prices.per_mint, pool.prices.per_unit_day];
+    let prices = pool.provider_prices.values().chain([&pool.prices]);
     ensure!(
-        prices.iter().flatten().all(|price| (0.0..1e12).contains(price)),
+        prices
+            .flat_map(|prices| [prices.per_mint, prices.per_unit_day])
+            .flatten()
+            .all(|price| (0.0..1e12).contains(&price)),
         "`prices` must not be negative"
     );
     Ok(())
@@ -193,6 +197,10 @@ fn check_receiver(receiver: &Receiver) -> Result<()> {
     ensure!(
         receiver.room.as_ref().is_none_or(|room| room.starts_with('!')),
         "`room` must be a room id, which starts with `!`"
+    );
+    ensure!(
+        !receiver.blocks || receiver.kind.takes_news(),
+        "this kind takes only alerts: send `blocks` to a chat or a webhook"
     );
     if let Some(url) = receiver.url.as_ref().filter(|_| receiver.kind == ReceiverKind::Ntfy) {
         let topic =

@@ -147,7 +147,7 @@ impl Config {
 
     pub fn settings(&self) -> Settings {
         Settings {
-            canaries: self.canaries.clone(),
+            canaries: self.canaries.iter().map(Unit::without_port).collect(),
             pools: self.pools.clone(),
             closed_pools: self.closed_pools.clone(),
             closed_rules: Default::default(),

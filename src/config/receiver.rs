@@ -28,7 +28,10 @@ pub struct Receiver {
     /// Signs each request body.
     pub hmac_secret: Option<Secret>,
     pub proxy: Option<SecretUrl>,
-    /// Lets messages name units that were lately burned.
+    /// Whether it is told of each block and recovery, besides the alerts.
+    #[serde(default)]
+    pub blocks: bool,
+    /// Lets messages name the units that they are about.
     #[serde(default)]
     pub include_units: bool,
     #[serde(default = "seconds::<10>")]
@@ -78,8 +81,27 @@ impl ReceiverKind {
     }
 }
 
+impl ReceiverKind {
+    /// Whether it takes messages that are no incident, and so are never resolved.
+    pub(super) fn takes_news(self) -> bool {
+        match self {
+            Self::Webhook
+            | Self::Slack
+            | Self::Discord
+            | Self::Telegram
+            | Self::Matrix
+            | Self::Ntfy => true,
+            Self::Alertmanager | Self::Pagerduty => false,
+        }
+    }
+}
+
 impl Receiver {
+    pub fn hears_of(&self, pool: &PoolName) -> bool {
+        self.pools.is_empty() || self.pools.contains(pool)
+    }
+
     pub fn hears(&self, pool: &PoolName, severity: Severity) -> bool {
-        (self.pools.is_empty() || self.pools.contains(pool)) && Some(severity) >= self.min_severity
+        self.hears_of(pool) && Some(severity) >= self.min_severity
     }
 }

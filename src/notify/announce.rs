@@ -7,11 +7,14 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 use tokio::time::sleep;
 
+use super::blocks::Burst;
 use super::message::Message;
 use super::reconcile::{ALERTMANAGER_RESEND, Reconciler, SentAlert};
 use super::services::Service;
 use crate::config::{Config, Receiver};
-use crate::engine::{Clock, Health, HistoryLoad, Outbox, Peer, Silences, Snapshot, Snapshots};
+use crate::engine::{
+    Clock, Health, HistoryLoad, Journal, Outbox, Peer, Silences, Snapshot, Snapshots,
+};
 use crate::monitor::UnitState;
 use crate::store::Result;
 use crate::types::name::PoolName;
@@ -36,6 +39,7 @@ pub struct Announcer {
     pub clock: Clock,
     pub snapshots: Snapshots,
     pub health: Arc<Health>,
+    pub journal: Journal,
     pub history_load: HistoryLoad,
     pub silences: Silences,
     pub outbox: Outbox,
@@ -51,6 +55,7 @@ struct Memory {
     sent: Record,
     /// Since when each pool's history has been loading.
     loading: BTreeMap<PoolName, Instant>,
+    burst: Option<Burst>,
 }
 
 impl Memory {
@@ -87,7 +92,8 @@ impl Announcer {
                 Ok(false) => {}
                 Err(_) => self.resend_from_memory(&snapshot, &mut memory.sent).await,
             }
-            let expects_news = !memory.loading.is_empty() || snapshot.is_incomplete();
+            let expects_news =
+                !memory.loading.is_empty() || memory.burst.is_some() || snapshot.is_incomplete();
             drop(snapshot);
             task.rest();
             sleep(if expects_news { pause.min(HELD_POLL) } else { pause }).await;
@@ -98,7 +104,9 @@ impl Announcer {
     async fn fill_outbox(&self, snapshot: &Snapshot, memory: &mut Memory) -> Result<bool> {
         let now = self.clock.now();
         let (silences, backlog) = (self.silences.active().await?, self.outbox.backlog().await?);
-        let before: Record = self.outbox.sent().await?;
+        memory.sent = self.outbox.sent().await?;
+        let told_blocks = self.announce_blocks(&mut memory.burst, &silences).await?;
+        let before = memory.sent.clone();
         let is_held = |pool: &PoolName| snapshot.is_unknown(pool) || memory.is_loading(pool);
         let mut after = BTreeMap::new();
         let mut messages = Vec::new();
@@ -124,9 +132,13 @@ impl Announcer {
             }
             after.insert(name, sent);
         }
+        if !messages.is_empty() {
+            // An alert that is sent must be in the timeline, even if a late event then takes it back.
+            self.journal.note(snapshot).await?;
+        }
         let is_added = after != before && self.outbox.add(&messages, &before, &after).await?;
         memory.sent = if is_added { after } else { before };
-        Ok(is_added)
+        Ok(is_added || told_blocks)
     }
 
     /// Alertmanager resolves an alert that is not sent again. So while the outbox cannot be used,

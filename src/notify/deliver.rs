@@ -136,7 +136,7 @@ impl Courier {
                         .iter()
                         .map(|alert| format!("{} {}", alert.name, alert.state().as_str())),
                 );
-                tracing::info!(%receiver, pool = %message.pool, alerts, "notified");
+                tracing::info!(%receiver, pool = %message.pool, alerts, blocks = message.blocks.len(), "notified");
             }
             return None;
         };

@@ -3,11 +3,12 @@
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::blocks::{self, BlockNotice};
 use crate::monitor::{AlertState, Severity};
 use crate::types::name::{ConfigName, PoolName, Region};
 use crate::types::time::Time;
 
-/// The alerts of one pool that changed together.
+/// The alerts of one pool that changed together, or its blocks and recoveries.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Message {
     /// The same for every attempt to deliver it, and for no other message.
@@ -23,6 +24,9 @@ pub struct Message {
     /// Names of lately burned units, for a receiver that has opted in.
     #[serde(default)]
     pub burned_units: Vec<String>,
+    /// A message with any of these has no alerts.
+    #[serde(default)]
+    pub blocks: Vec<BlockNotice>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -58,7 +62,18 @@ impl Message {
             still_firing: 0,
             link: None,
             burned_units: Vec::new(),
+            blocks: Vec::new(),
         }
+    }
+
+    pub fn of_blocks(
+        receiver: &ConfigName,
+        pool: PoolName,
+        blocks: Vec<BlockNotice>,
+        now: Time,
+    ) -> Self {
+        let id = digest(&format!("{receiver}\n{pool}\n{now}\n{blocks:?}"), 16);
+        Self { id, blocks, ..Self::new(receiver, pool, Vec::new(), now) }
     }
 
     /// A made-up alert and its resolution.
@@ -93,7 +108,9 @@ impl Message {
     }
 
     pub fn title(&self) -> String {
+        let headline = blocks::headline(&self.blocks);
         let state = match self.severity() {
+            None if !self.blocks.is_empty() => &headline,
             Some(_) if self.reminder => "still firing",
             Some(severity) => severity.as_str(),
             None if self.is_partial_relief() => "partly resolved",
@@ -104,7 +121,7 @@ impl Message {
 
     /// Plain text. Alerts of one incident often share their advice, which is then given once.
     pub fn body(&self) -> String {
-        let mut lines = Vec::new();
+        let mut lines = blocks::lines(&self.blocks);
         for alert in &self.alerts {
             let region = if alert.region == Region::ALL {
                 String::new()

@@ -5,6 +5,7 @@
 //! that empties its share. So delivery is at least once, in order, under a stable id.
 
 mod announce;
+mod blocks;
 mod chat;
 mod deliver;
 mod heartbeat;

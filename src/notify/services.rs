@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use indexmap::IndexSet;
 use reqwest::{Method, StatusCode};
 use serde_json::{Map, Value, json};
 use url::Url;
@@ -69,6 +70,9 @@ pub fn calls<'a>(
     let mut url = base.expose().clone();
 
     Ok(vec![match receiver.kind {
+        ReceiverKind::Webhook if !message.blocks.is_empty() => {
+            post(url, block_webhook(receiver, message))
+        }
         ReceiverKind::Webhook => post(url, webhook(receiver, message)),
         ReceiverKind::Alertmanager => {
             let lapses = now + ALERTMANAGER_RESEND * 4.0;
@@ -178,7 +182,7 @@ fn webhook(receiver: &Receiver, message: &Message) -> Value {
     };
     // On-call tools close the incident of a group that resolves, and this pool's is not over.
     let aside = if message.is_partial_relief() { r#", resolved="partly""# } else { "" };
-    json!({
+    let mut payload = json!({
         "version": "4",
         "groupKey": format!("{{}}:{{pool={:?}{aside}}}", message.pool.as_ref()),
         "truncatedAlerts": 0,
@@ -189,7 +193,28 @@ fn webhook(receiver: &Receiver, message: &Message) -> Value {
         "commonAnnotations": common("annotations"),
         "externalURL": link,
         "alerts": alerts,
-    })
+    });
+    if receiver.include_units {
+        payload["units"] = json!(message.burned_units);
+    }
+    payload
+}
+
+/// The same frame with no alerts in it, and a group of its own so that it closes no incident.
+fn block_webhook(receiver: &Receiver, message: &Message) -> Value {
+    let mut payload = webhook(receiver, message);
+    payload["groupKey"] =
+        format!(r#"{{}}:{{pool={:?}, news="blocks"}}"#, message.pool.as_ref()).into();
+    payload["status"] = "news".into();
+    payload["commonAnnotations"] =
+        json!({"summary": message.title(), "description": message.body()});
+    payload["blocks"] = json!(message.blocks);
+    if receiver.include_units {
+        let units: IndexSet<_> =
+            message.blocks.iter().filter_map(|block| block.unit.as_ref()).collect();
+        payload["units"] = json!(units);
+    }
+    payload
 }
 
 fn pagerduty(routing_key: &str, message: &Message, alert: &Notice) -> Value {
