@@ -18,7 +18,7 @@ pub fn statuses(out: &mut Out, statuses: &[Status]) -> Result<()> {
     statuses.iter().try_for_each(|one| status(out, one))
 }
 
-fn range(estimate: Estimate, write: fn(f64) -> String) -> String {
+pub fn range(estimate: Estimate, write: fn(f64) -> String) -> String {
     format!("{} ({} to {})", write(estimate.estimate), write(estimate.low), write(estimate.high))
 }
 
@@ -38,6 +38,7 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     let unknown = |reason: &Option<String>| reason.as_ref().map(|reason| format!("none: {reason}"));
     let per_day = |rate: Option<Estimate>| rate.map(|rate| range(rate, figure));
     out.row("Live units", Some(format!("{} of {}", status.live, status.buffer)))?;
+    out.row("In reserve", Some(status.reserves).filter(|&units| units > 0))?;
     out.row("Degraded units", Some(status.degraded).filter(|&units| units > 0))?;
     out.row(
         "Sites with no unit",
@@ -87,11 +88,23 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
         .iter()
         .map(|site| format!("{} {}", site.site, percent(site.observed_interval)));
     out.row("Worst sites", Some(listed(worst)).filter(|list| !list.is_empty()))?;
-    out.row(
-        "Providers",
-        Some(listed(status.providers.iter().map(|one| format!("{} {}", one.name, one.live))))
-            .filter(|list| !list.is_empty()),
-    )?;
+    for provider in &status.providers {
+        let figures = [
+            Some(format!("{} live", provider.live)),
+            provider
+                .burns_per_unit_day
+                .map(|rate| format!("{} burns a unit-day", range(rate, figure))),
+            span(provider.median_lifetime_seconds).map(|median| format!("half last {median}")),
+            provider.cost_per_live_day.map(|cost| format!("{} a live day", figure(cost))),
+        ];
+        out.row(&format!("At {} ", provider.name), Some(listed(figures.into_iter().flatten())))?;
+    }
+    let risks = status.risk_by_age.iter().filter(|age| age.burns > 0).map(|age| {
+        let band =
+            span(age.until_seconds).map_or("later".to_owned(), |until| format!("up to {until}"));
+        format!("{} {band}", figure(age.burns_per_unit_day.estimate))
+    });
+    out.row("Burns a unit-day, by age", Some(listed(risks)).filter(|list| !list.is_empty()))?;
     for alert in &status.alert_details {
         out.row(
             &alert.name.to_string(),
@@ -121,6 +134,24 @@ pub fn hours(rhythm: Rhythm, described: Option<&String>) -> Option<String> {
         (Rhythm::Daily, None) => Some("varying through the day".to_owned()),
         (Rhythm::Weekly, None) => Some("varying from day to day".to_owned()),
     }
+}
+
+/// Rows in columns that are as wide as they need to be.
+pub fn table(out: &mut Out, rows: &[Vec<String>]) -> Result<()> {
+    let width =
+        |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+    let widths: Vec<_> = (0..).map_while(width).collect();
+    for row in rows {
+        let cells: Vec<_> =
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        writeln!(out, "{}", cells.join("  ").trim_end())?;
+    }
+    Ok(())
+}
+
+/// A cell of a table.
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".to_owned(), |value| value.to_string())
 }
 
 pub fn peers(out: &mut Out, kind: &str, peers: &[PeerHealth]) -> Result<()> {

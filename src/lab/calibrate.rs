@@ -160,6 +160,7 @@ fn moves<'a>(
         | Fact::Recover(_)
         | Fact::Buffer { .. }
         | Fact::Address { .. }
+        | Fact::Undo(_)
         | Fact::Kept(_) => None,
     });
     let found = findings.iter().filter_map(|finding| match finding {

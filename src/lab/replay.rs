@@ -1,12 +1,14 @@
 //! The monitor over a finished history.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use serde::Serialize;
 
+use crate::event::undo::drop_undone;
 use crate::event::{Event, Moment};
 use crate::monitor::settings::Settings;
-use crate::monitor::{Context, Finding, Monitor, Status};
+use crate::monitor::{Context, Finding, Monitor, Period, PeriodReport, Status};
 use crate::types::time::{Span, Time};
 
 /// A line of output.
@@ -34,9 +36,7 @@ impl Replay {
         every: Option<Span>,
         mut each: impl FnMut(Line) -> Result<(), E>,
     ) -> Result<Self, E> {
-        // The monitor takes equal events of one instant as one, which leaves only ids to check.
-        let mut ids = HashSet::new();
-        events.retain(|event| event.id.clone().is_none_or(|id| ids.insert(id)));
+        keep_those_that_count(&mut events);
         let mut replay = Self {
             monitor: Monitor::default(),
             context: Context::new(settings),
@@ -68,4 +68,31 @@ impl Replay {
         self.statuses = self.monitor.statuses(time, &mut self.context);
         self.statuses.iter().map(|status| Line::Status(Box::new(status.clone()))).try_for_each(each)
     }
+}
+
+/// The monitor takes equal events of one instant as one, which leaves ids and undos to check.
+fn keep_those_that_count(events: &mut Vec<Event>) {
+    let mut ids = HashSet::new();
+    events.retain(|event| event.id.clone().is_none_or(|id| ids.insert(id)));
+    drop_undone(events);
+}
+
+/// The report on `range`, from `events` that are complete up to `now`.
+pub fn report(
+    mut events: Vec<Event>,
+    settings: Settings,
+    range: Range<Time>,
+    now: Time,
+    include_units: bool,
+) -> PeriodReport {
+    keep_those_that_count(&mut events);
+    let (mut monitor, mut context) = (Monitor::default(), Context::new(settings));
+    let (mut period, mut moments) = (Period::new(range, now), Moment::all(events).peekable());
+    for stop in period.stops() {
+        while let Some(moment) = moments.next_if(|moment| moment.time < stop) {
+            monitor.apply(&moment, &mut context);
+        }
+        period.visit(stop, &mut monitor, &mut context);
+    }
+    period.finish(&mut context, include_units)
 }

@@ -7,8 +7,8 @@ use proptest::test_runner::{Config as Cases, RngSeed};
 use crate::config::Config;
 use crate::event::{Batch, Defaults, Event};
 use crate::lab::replay::{Line, Replay};
-use crate::monitor::assign_pools;
 use crate::monitor::{AlertName, AlertState, Finding, Status};
+use crate::monitor::{assign_pools, drop_ports};
 use crate::types::time::{Span, Time};
 
 /// The same cases on every run.
@@ -41,6 +41,7 @@ impl Replayed {
         let settings = Config::parse(config).unwrap().settings();
         let mut batch = Batch::from(events.into_iter().collect::<Vec<_>>());
         assign_pools(&mut batch, &settings, []).unwrap();
+        drop_ports(&mut batch, &settings);
         let (mut findings, mut statuses) = (Vec::new(), Vec::new());
         let Ok(replay) = Replay::run(batch.events, settings, every, |line| {
             match line {

@@ -44,20 +44,9 @@ impl<'a> Record<'a> {
         (now - session > start).then_some(Self { window: start..now, session, outages, audiences })
     }
 
-    /// The share of sessions of this `length` that ran into `outages`.
-    fn spoiled(&self, outages: &[Range<Time>], length: Span) -> f64 {
-        let (start, last_start) = (self.window.start, self.window.end - length);
-        let (mut reached, mut spoiled) = (start, Span::ZERO);
-        for outage in outages {
-            let end = outage.end.min(last_start);
-            spoiled += (end - (outage.start - length).max(reached)).max(Span::ZERO);
-            reached = reached.max(end);
-        }
-        spoiled / (last_start - start)
-    }
-
     fn kept(&self, length: Span) -> f64 {
-        let spoiled: f64 = self.outages.values().map(|outages| self.spoiled(outages, length)).sum();
+        let spoiled: f64 =
+            self.outages.values().map(|outages| spoiled(&self.window, outages, length)).sum();
         (1.0 - spoiled / self.audiences).max(0.0)
     }
 
@@ -86,7 +75,7 @@ impl<'a> Record<'a> {
         let record = |(site, outages): (&Option<&Site>, &Vec<_>)| {
             Some(SiteRecord {
                 site: (*site)?.clone(),
-                observed_interval: 1.0 - self.spoiled(outages, self.session),
+                observed_interval: 1.0 - spoiled(&self.window, outages, self.session),
             })
         };
         let mut sites: Vec<_> = self.outages.iter().filter_map(record).collect();
@@ -115,4 +104,16 @@ impl<'a> Record<'a> {
         }
         spells
     }
+}
+
+/// The share of the sessions of this `length` in `window` that ran into `outages`, which are in order.
+pub fn spoiled(window: &Range<Time>, outages: &[Range<Time>], length: Span) -> f64 {
+    let (start, last_start) = (window.start, window.end - length);
+    let (mut reached, mut spoiled) = (start, Span::ZERO);
+    for outage in outages {
+        let end = outage.end.min(last_start);
+        spoiled += (end - (outage.start - length).max(reached)).max(Span::ZERO);
+        reached = reached.max(end);
+    }
+    spoiled / (last_start - start)
 }
