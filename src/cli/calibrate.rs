@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::inputs::Inputs;
 use super::output::Out;
-use super::{ConfigFile, report};
+use super::{ConfigFile, show};
 use crate::lab::calibrate::{Calibration, Candidate, calibrate};
 use crate::model::calendar::Rhythm;
 use crate::model::world::Quota;
@@ -59,8 +59,8 @@ fn findings(out: &mut Out, fit: &Calibration) -> Result<()> {
     )?;
     writeln!(out, "#   Burst size: {}", known(status.burst_size))?;
     let habits = [
-        ("Censor's hours", report::hours(status.censor.calendar, status.censor.hours.as_ref())),
-        ("Minter", report::minter(status)),
+        ("Censor's hours", show::hours(status.censor.calendar, status.censor.hours.as_ref())),
+        ("Minter", show::minter(status)),
     ];
     for (label, text) in habits {
         text.into_iter().try_for_each(|text| writeln!(out, "#   {label}: {text}"))?;

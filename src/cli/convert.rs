@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::inputs::Inputs;
 use super::output::Out;
+use crate::event::Event;
 use crate::monitor::settings::Settings;
 
 #[derive(clap::Args)]
@@ -19,8 +20,11 @@ pub struct Convert {
 
 impl Convert {
     pub fn run(self, out: &mut Out) -> Result<()> {
-        let events =
+        let mut events =
             self.inputs.read(&self.files, &self.inputs.defaults(), &Settings::default())?;
+        if !self.inputs.keep_ports {
+            events.iter_mut().for_each(Event::drop_ports);
+        }
         Ok(events.iter().try_for_each(|event| out.json(event))?)
     }
 }

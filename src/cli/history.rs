@@ -33,7 +33,12 @@ pub struct ListOptions {
 
 impl ListOptions {
     /// Files are versions of one list, dated by `--time` or by when they were last changed.
-    pub fn events(&self, files: &[PathBuf], defaults: &Defaults) -> Result<Vec<Event>> {
+    pub fn events(
+        &self,
+        files: &[PathBuf],
+        defaults: &Defaults,
+        keep_ports: bool,
+    ) -> Result<Vec<Event>> {
         let grace = self.grace.unwrap_or(Span::hours(24));
         let rules = Rules {
             pool: defaults.pool.clone(),
@@ -42,6 +47,7 @@ impl ListOptions {
             mass_grace: grace,
             buffer_from_sites: self.buffer_from_sites,
             probe: true,
+            keep_ports,
         };
         let mut history =
             History { tracker: Tracker::default(), rules, latest: None, events: Vec::new() };

@@ -10,8 +10,8 @@ use crate::event::formats::{censored_planet, ooni};
 use crate::event::input;
 use crate::event::{Batch, Defaults, Event, parse_table};
 use crate::lab;
-use crate::monitor::assign_pools;
 use crate::monitor::settings::Settings;
+use crate::monitor::{assign_pools, drop_ports};
 use crate::types::name::{PoolName, Region, VantageName};
 use crate::types::time::Time;
 use crate::types::words::counted;
@@ -54,6 +54,9 @@ pub struct Inputs {
     /// Adopt, at the start, every unit that is never minted or adopted
     #[arg(long)]
     pub adopt: bool,
+    /// Keep the ports in lists and in what `convert` prints, for a pool with `unit: host_port`
+    #[arg(long)]
+    pub keep_ports: bool,
     #[command(flatten)]
     list: ListOptions,
 }
@@ -78,7 +81,11 @@ impl Inputs {
     ) -> Result<Vec<Event>> {
         let mut events = Vec::new();
         if self.from == Some(Format::Inventory) {
-            events = self.list.events(files, defaults)?;
+            events = self.list.events(
+                files,
+                defaults,
+                self.keep_ports || settings.counts_ports(self.pool.as_ref()),
+            )?;
         } else {
             for path in files {
                 self.read_one(path, defaults, &mut events).with_context(|| name(path))?;
@@ -95,6 +102,7 @@ impl Inputs {
         let mut batch = Batch::from(self.read(files, &self.defaults(), settings)?);
         assign_pools(&mut batch, settings, [])
             .map_err(|bad| anyhow::anyhow!("event {}: {}; give --pool", bad.line, bad.problem))?;
+        drop_ports(&mut batch, settings);
         Ok(batch.events)
     }
 

@@ -10,11 +10,11 @@ use serde_json::Value;
 
 use super::output::Out;
 use super::remote::Remote;
-use super::{replay, report};
+use super::{replay, show};
 use crate::http::{Statuses, Units};
 use crate::monitor::Level;
 use crate::types::name::{PoolName, Region, Unit};
-use crate::types::time::{Span, Time};
+use crate::types::time::{Span, Time, When};
 
 /// The exit codes are those of monitoring plugins.
 pub const UNKNOWN: u8 = 3;
@@ -29,9 +29,9 @@ pub struct ShowStatus {
     /// Only this region
     #[arg(long)]
     region: Option<Region>,
-    /// As it was at this time
-    #[arg(long, value_name = "TIME")]
-    at: Option<Time>,
+    /// As it was at this time, or this long ago, such as 12h
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    at: Option<When>,
     /// Print the API's JSON
     #[arg(long)]
     json: bool,
@@ -64,9 +64,9 @@ impl ShowStatus {
             if self.json {
                 return Ok(out.json(&reply)?);
             }
-            report::statuses(out, &statuses.pools)?;
-            report::peers(out, "source", &statuses.sources)?;
-            report::peers(out, "receiver", &statuses.receivers)?;
+            show::statuses(out, &statuses.pools)?;
+            show::peers(out, "source", &statuses.sources)?;
+            show::peers(out, "receiver", &statuses.receivers)?;
             for clock in statuses
                 .vantages
                 .iter()
@@ -124,7 +124,7 @@ impl Explain {
             return Ok(out.json(&found)?);
         }
         for unit in &found.units {
-            report::unit(out, unit)?;
+            show::unit(out, unit)?;
             writeln!(out)?;
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod convert;
+mod daily;
 mod database;
 mod demo;
 mod frontier;
@@ -15,6 +16,7 @@ mod replay;
 mod report;
 mod send;
 mod serve;
+mod show;
 mod silence;
 mod simulate;
 mod sweep;
@@ -53,6 +55,16 @@ enum Command {
     /// The exit code is 0 if all is well, 1 for a warning, 2 if anything is critical, and 3 if
     /// there is no verdict or no answer.
     Status(inspect::ShowStatus),
+    /// List what to release, replace or mint
+    Todo(daily::ShowTodo),
+    /// List units and their states
+    Units(daily::ListUnits),
+    /// Show what has happened: blocks, mints, alerts and corrections
+    Log(daily::ShowLog),
+    /// Take back an event, as if it had never been sent
+    Undo(daily::TakeBack),
+    /// Report on a period: sessions kept, outages, blocks and providers
+    Report(report::MakeReport),
     /// Show a unit's state and the evidence for it
     Explain(inspect::Explain),
     /// Work out the mint rate, buffer, endpoints and providers that you need
@@ -139,6 +151,11 @@ impl Command {
             Self::Serve(command) => block_on(command.run()),
             Self::Demo(command) => block_on(command.run()),
             Self::CheckConfig(command) => command.run(out),
+            Self::Todo(command) => block_on(command.run(out)),
+            Self::Units(command) => block_on(command.run(out)),
+            Self::Log(command) => block_on(command.run(out)),
+            Self::Undo(command) => block_on(command.run(out)),
+            Self::Report(command) => block_on(command.run(out)),
             Self::Explain(command) => block_on(command.run(out)),
             Self::Plan(command) => block_on(command.run(out)),
             Self::Send(command) => block_on(command.run(out)),

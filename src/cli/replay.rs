@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 
 use super::inputs::Inputs;
 use super::output::{Out, note};
-use super::{ConfigFile, report};
+use super::{ConfigFile, show};
 use crate::event::Event;
 use crate::http::page::{self, View};
 use crate::lab::replay::{Line, Replay};
@@ -61,7 +61,7 @@ impl RunReplay {
                 )?;
             }
             writeln!(out)?;
-            report::statuses(out, &replay.statuses)?;
+            show::statuses(out, &replay.statuses)?;
         }
         let Some(path) = &self.html else { return Ok(()) };
         std::fs::write(path, page::standalone(&views(&replay)))

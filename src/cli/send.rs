@@ -1,28 +1,47 @@
 //! `send`.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use reqwest::{Method, StatusCode};
 
 use super::inputs::Inputs;
-use super::output::{Out, progress};
+use super::output::{Out, note, progress};
 use super::remote::{Connection, Remote};
 use crate::engine::Clock;
+use crate::event::formats::inventory::List;
 use crate::event::kept::Kept;
-use crate::event::{Defaults, Event, parse_json};
+use crate::event::{Defaults, Event, input, parse_json};
 use crate::http::client;
 use crate::monitor::settings::Settings;
 use crate::store::Receipt;
+use crate::types::words::counted;
 
 const BATCH: usize = 5000;
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
+/// What an event is about, and the site that a list gives it.
+type Subject = (String, Option<String>);
+
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  burnwatch send mint m7.example --provider fastly
+#[command(after_help = "Events:
+  mint UNIT…       a new unit went into service
+  adopt UNIT…      it was in service already; again, to change its site, provider or pool, or to release it
+  burn UNIT…       it is blocked; *.parent is every unit under that name
+  recover UNIT…    its block has lifted
+  retire UNIT…     you took it out of service
+  probe UNIT…      one test of whether it can be reached
+  buffer SIZE      the pool's target size from now on
+  address NAME…    an endpoint's address was rotated or blocked
+
+In place of a UNIT, give a file that lists them.
+
+Examples:
+  burnwatch send mint m7.example --provider fastly --replaces m2.example
+  burnwatch send adopt mirrors.txt
   burnwatch send probe m7.example --vantage tehran-1 --region IR --ok false
   burnwatch send buffer 12
   burnwatch send address edge-1 --state rotated
@@ -40,9 +59,12 @@ pub struct Send {
     /// For a mint or adopt: what the unit serves
     #[arg(long)]
     site: Option<String>,
-    /// For a mint or adopt: no prober may be told of the unit
+    /// For a mint or adopt: hold it back from readers and probers
     #[arg(long)]
     reserve: bool,
+    /// For a mint or adopt: the burned unit whose place it takes
+    #[arg(long, value_name = "UNIT")]
+    replaces: Option<String>,
     /// For an address: rotated or blocked
     #[arg(long)]
     state: Option<String>,
@@ -69,18 +91,21 @@ impl Send {
 
         let daemon = self.remote.connect()?;
         let (bar, mut total) = (progress(events.len()), Receipt::default());
+        let mut seen_notes = HashSet::new();
         for batch in batches(&events) {
             let receipt = post(&daemon, batch, self.retries)
                 .await
                 .with_context(|| format!("after {} of {} events", bar.position(), events.len()))?;
-            total = Receipt {
-                accepted: total.accepted + receipt.accepted,
-                duplicates: total.duplicates + receipt.duplicates,
-                expired: total.expired + receipt.expired,
-            };
+            total.accepted += receipt.accepted;
+            total.duplicates += receipt.duplicates;
+            total.expired += receipt.expired;
+            total
+                .notes
+                .extend(receipt.notes.into_iter().filter(|note| seen_notes.insert(note.clone())));
             bar.inc(batch.len() as u64);
         }
         bar.finish_and_clear();
+        total.notes.iter().for_each(note);
         Ok(out.json(&total)?)
     }
 
@@ -105,24 +130,55 @@ impl Send {
             .get(1..)
             .filter(|subjects| !subjects.is_empty())
             .with_context(|| format!("name the {field} after the type"))?;
-        let event = |subject| {
-            let Self { ok, provider, site, state, id, .. } = self;
+        let event = |(subject, listed_site): Subject| {
+            let Self { ok, provider, site, state, id, replaces, .. } = self;
             serde_json::json!({
                 "type": self.words[0],
                 field: subject,
                 "ok": ok,
                 "provider": provider,
-                "site": site,
+                "site": site.clone().or(listed_site),
                 "state": state,
                 "id": id,
                 "probe": !self.reserve,
+                "replaces": replaces,
             })
             .to_string()
         };
-        Ok(parse_json(&subjects.iter().map(event).collect::<String>(), defaults)
-            .map_err(|bad| anyhow!(bad.problem))?
-            .events)
+        let mut text = String::new();
+        for subject in subjects {
+            let listed = if field == "unit" {
+                listed_in(subject).with_context(|| subject.clone())?
+            } else {
+                None
+            };
+            text.extend(
+                listed.unwrap_or_else(|| vec![(subject.clone(), None)]).into_iter().map(event),
+            );
+        }
+        Ok(parse_json(&text, defaults).map_err(|bad| anyhow!(bad.problem))?.events)
     }
+}
+
+/// If `subject` is a file and no unit, the units that it lists, each with its site.
+fn listed_in(subject: &str) -> Result<Option<Vec<Subject>>> {
+    /// No top-level domain is called so.
+    const ENDINGS: [&str; 7] = ["txt", "csv", "json", "jsonl", "yaml", "yml", "gz"];
+    let path = Path::new(subject);
+    let looks_like_a_file = !subject.contains("://")
+        && path.extension().is_some_and(|ending| ENDINGS.iter().any(|known| ending == *known));
+    if !(path.is_file() || looks_like_a_file || subject == "-") {
+        return Ok(None);
+    }
+    let units = List::parse(&input::read(path)?, None)?.finished().units;
+    ensure!(!units.is_empty(), "it lists no units");
+    note(format_args!("{subject} is a file, and lists {}", counted(units.len() as u64, "unit")));
+    Ok(Some(
+        units
+            .into_iter()
+            .map(|(unit, site)| (unit.reveal().to_owned(), site.map(|site| site.to_string())))
+            .collect(),
+    ))
 }
 
 /// Evidence and records can be large, so each has a request of its own.

@@ -2,6 +2,7 @@
 
 mod access;
 pub mod client;
+mod daily;
 mod error;
 mod events;
 pub mod metrics;
@@ -24,12 +25,13 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{Modify, OpenApi};
 
 pub use self::access::Gate;
+pub use self::daily::{ChangeQuery, Changes, ReportQuery, TodoList, TodoQuery, UnmatchedNames};
 use self::error::ApiError;
 pub use self::plan::PlanQuery;
-pub use self::queries::{Statuses, Units};
+pub use self::queries::{Statuses, UnitQuery, Units};
 pub use self::server::serve;
 pub use self::silences::Silences;
-use crate::engine::{self, Clock, Health, Ingest, Instruments, Skews, Snapshots};
+use crate::engine::{self, Clock, Health, Ingest, Instruments, Journal, Skews, Snapshots};
 use crate::types::limits;
 use crate::types::words::listed;
 
@@ -39,6 +41,7 @@ pub struct Handles {
     pub health: Arc<Health>,
     pub instruments: Instruments,
     pub ingest: Ingest,
+    pub journal: Journal,
     pub skews: Skews,
     pub snapshots: Snapshots,
     pub silences: engine::Silences,
@@ -49,7 +52,7 @@ struct Api {
     gate: Arc<Gate>,
     /// One permit for each byte of request bodies.
     memory: Semaphore,
-    /// Plans and past statuses run one at a time, which leaves a core for all else.
+    /// Plans, reports and past statuses run one at a time, which leaves a core for all else.
     solver: Arc<Semaphore>,
 }
 
@@ -64,7 +67,7 @@ impl Api {
         let turn =
             tokio::time::timeout(limits::QUERY_PATIENCE, self.solver.clone().acquire_owned()).await;
         let turn = turn.map_err(|_| {
-            ApiError::unavailable("too many plans and past statuses are being computed")
+            ApiError::unavailable("too many plans, reports and past statuses are being computed")
         })?;
         let task = tokio::spawn(async move { (work.await, turn).0 });
         task.await.map_err(ApiError::internal)
@@ -86,6 +89,10 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
         .route("/api/v1/status", get(queries::status))
         .route("/api/v1/history", get(queries::history))
         .route("/api/v1/units", get(queries::units))
+        .route("/api/v1/unmatched", get(daily::unmatched))
+        .route("/api/v1/todo", get(daily::todo))
+        .route("/api/v1/changes", get(daily::changes))
+        .route("/api/v1/report", get(daily::report))
         .route("/api/v1/targets", get(queries::targets))
         .route("/api/v1/plan", get(plan::plan))
         .route("/api/v1/silences", get(silences::list_silences).post(silences::add_silence))
@@ -155,6 +162,7 @@ async fn scrape(State(api): App) -> impl IntoResponse {
 #[openapi(
     paths(
         events::post_events, queries::status, queries::history, queries::units, queries::targets, plan::plan,
+        daily::unmatched, daily::todo, daily::changes, daily::report,
         silences::list_silences, silences::add_silence, silences::remove_silence, scrape, healthz, readyz
     ),
     components(schemas(crate::monitor::settings::BurnModel)),

@@ -13,14 +13,15 @@ use super::error::{ApiError, Params};
 use crate::engine::{NotCurrent, PeerHealth, VantageClock};
 use crate::monitor::{Point, Status, UnitReport, UnitState};
 use crate::types::limits;
-use crate::types::name::{PoolName, Region, Unit};
-use crate::types::time::Time;
+use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
+use crate::types::time::When;
 use crate::types::words::listed;
 
 #[derive(Deserialize, IntoParams)]
 pub struct StatusQuery {
-    /// A past time, as RFC 3339 or Unix seconds.
-    at: Option<String>,
+    /// A past time, as RFC 3339, as Unix seconds, or as how long ago, such as 12h.
+    #[param(value_type = Option<String>)]
+    at: Option<When>,
     #[param(value_type = Option<String>)]
     pool: Option<PoolName>,
     #[param(value_type = Option<String>)]
@@ -111,16 +112,8 @@ pub async fn status(
                 },
             )
         }
-        Some(text) => {
-            // The plus sign of an offset that was not escaped arrives as a space.
-            let with_plus = || {
-                text.rsplit_once(' ')
-                    .and_then(|(time, offset)| format!("{time}+{offset}").parse().ok())
-            };
-            let time: Time = text
-                .parse()
-                .or_else(|bad| with_plus().ok_or(bad))
-                .map_err(|bad| ApiError::invalid(format!("at: {bad}")))?;
+        Some(when) => {
+            let time = when.before(engine.clock.now());
             if time > engine.clock.now() + limits::CLOCK_SKEW {
                 return Err(ApiError::invalid("at: is in the future"));
             }
@@ -162,17 +155,40 @@ pub async fn history(
     Ok(Json(History { points: snapshot.monitor.history(status, &snapshot.settings) }))
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Default, Serialize, Deserialize, IntoParams, clap::Args)]
 pub struct UnitQuery {
-    /// One unit, as a host or URL.
+    /// One unit, as a host or URL
+    #[arg(long)]
     #[param(value_type = Option<String>)]
     unit: Option<Unit>,
+    /// Only this pool
+    #[arg(long)]
     #[param(value_type = Option<String>)]
     pool: Option<PoolName>,
+    /// Only this region
+    #[arg(long)]
     #[param(value_type = Option<String>)]
     region: Option<Region>,
+    /// Only those that are live, degraded, burned or retired
+    #[arg(long, value_parser = unit_state)]
     #[param(inline)]
     state: Option<UnitState>,
+    /// Only this site's
+    #[arg(long)]
+    #[param(value_type = Option<String>)]
+    site: Option<Site>,
+    /// Only this provider's
+    #[arg(long)]
+    #[param(value_type = Option<String>)]
+    provider: Option<ProviderName>,
+    /// Only reserves, or with `false` only the others
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    reserve: Option<bool>,
+}
+
+fn unit_state(text: &str) -> Result<UnitState, &'static str> {
+    serde_json::from_value(text.to_lowercase().into())
+        .map_err(|_| "must be live, degraded, burned or retired")
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -196,6 +212,9 @@ pub async fn units(
         matches(query.pool.as_ref(), &report.pool)
             && matches(query.region.as_ref(), &report.region)
             && matches(query.state.as_ref(), &report.state)
+            && matches(query.reserve.as_ref(), &report.reserve)
+            && (query.site.is_none() || query.site == report.site)
+            && (query.provider.is_none() || query.provider == report.provider)
     };
     Ok(Json(Units {
         units: snapshot.monitor.units(query.unit.as_ref(), snapshot.time).filter(wanted).collect(),

@@ -29,8 +29,16 @@ pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
     );
 
     let InventorySource { removal, grace, mass_grace, buffer_from_sites, probe, .. } = *source;
-    let rules =
-        Rules { pool: source.pool.clone(), removal, grace, mass_grace, buffer_from_sites, probe };
+    let keep_ports = feed.snapshots.settings().counts_ports(source.pool.as_ref());
+    let rules = Rules {
+        pool: source.pool.clone(),
+        removal,
+        grace,
+        mass_grace,
+        buffer_from_sites,
+        probe,
+        keep_ports,
+    };
     let before: Tracker = feed.cursor().await?;
     let mut tracker = before.clone();
     let events = tracker.update(list, feed.clock.now(), &rules);

@@ -1,0 +1,233 @@
+//! `todo`, `units`, `log` and `undo`.
+
+use std::io::Write;
+use std::time::Duration;
+
+use anyhow::Result;
+use reqwest::Method;
+
+use super::output::Out;
+use super::remote::Remote;
+use super::send::post;
+use super::show::{self, or_dash};
+use crate::engine::{Clock, Mention};
+use crate::event::undo::{EventId, Undo};
+use crate::event::{Cause, Event, Fact};
+use crate::http::{ChangeQuery, Changes, TodoList, TodoQuery, UnitQuery, Units, UnmatchedNames};
+use crate::monitor::{Todo, UnitReport};
+use crate::store::{Change, Kind};
+use crate::types::name::Unit;
+use crate::types::time::{Span, Time};
+use crate::types::words::listed;
+
+const FOLLOW_EVERY: Duration = Duration::from_secs(2);
+const RETRIES: u32 = 3;
+
+fn second(time: Time) -> String {
+    time.floor(Span::seconds(1)).to_string()
+}
+
+fn titled(titles: &str, rows: impl Iterator<Item = Vec<String>>) -> Vec<Vec<String>> {
+    std::iter::once(titles.split(' ').map(String::from).collect()).chain(rows).collect()
+}
+
+#[derive(clap::Args)]
+pub struct ShowTodo {
+    #[command(flatten)]
+    query: TodoQuery,
+    /// Print the API's JSON
+    #[arg(long)]
+    json: bool,
+    /// Print the table's rows alone, with tabs between their cells
+    #[arg(long, conflicts_with = "json")]
+    tsv: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl ShowTodo {
+    pub async fn run(self, out: &mut Out) -> Result<()> {
+        let daemon = self.remote.connect()?;
+        let list: TodoList =
+            daemon.ask(daemon.request(Method::GET, &["todo"]).query(&self.query)).await?;
+        let row = |todo: &Todo| {
+            let Todo { action, pool, unit, site, provider, regions, since } = todo;
+            vec![
+                action.as_str().to_owned(),
+                pool.to_string(),
+                or_dash(unit.as_ref().map(Unit::reveal)),
+                or_dash(site.as_ref()),
+                or_dash(provider.as_ref()),
+                listed(regions).replace(", ", ","),
+                second(*since),
+            ]
+        };
+        if self.json {
+            out.json(&list)?;
+        } else if self.tsv {
+            list.todo.iter().try_for_each(|todo| writeln!(out, "{}", row(todo).join("\t")))?;
+        } else if list.todo.is_empty() {
+            writeln!(out, "There is nothing to do.")?;
+        } else {
+            show::table(
+                out,
+                &titled("ACTION POOL UNIT SITE PROVIDER REGIONS SINCE", list.todo.iter().map(row)),
+            )?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ListUnits {
+    #[command(flatten)]
+    query: UnitQuery,
+    /// List the names in burns, retirements and recent probes that no pool has
+    #[arg(long, conflicts_with = "UnitQuery")]
+    unmatched: bool,
+    /// Print the API's JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl ListUnits {
+    pub async fn run(self, out: &mut Out) -> Result<()> {
+        let daemon = self.remote.connect()?;
+        if self.unmatched {
+            let names: UnmatchedNames =
+                daemon.ask(daemon.request(Method::GET, &["unmatched"])).await?;
+            let rows = names.unmatched.iter().map(|name| {
+                let named_by = match name.named_by {
+                    Mention::Loss => "a burn or retirement",
+                    Mention::Probe => "probes",
+                };
+                vec![name.unit.reveal().to_owned(), named_by.to_owned(), second(name.since)]
+            });
+            return Ok(if self.json {
+                out.json(&names)
+            } else {
+                show::table(out, &titled("NAME IN SINCE", rows))
+            }?);
+        }
+        let found: Units =
+            daemon.ask(daemon.request(Method::GET, &["units"]).query(&self.query)).await?;
+        let row = |report: &UnitReport| {
+            let UnitReport { unit, pool, region, state, since, site, provider, reserve, .. } =
+                report;
+            let state =
+                format!("{state:?}{}", if *reserve { " reserve" } else { "" }).to_lowercase();
+            vec![
+                unit.reveal().to_owned(),
+                state,
+                pool.to_string(),
+                region.to_string(),
+                or_dash(site.as_ref()),
+                or_dash(provider.as_ref()),
+                second(*since),
+            ]
+        };
+        let table =
+            || titled("UNIT STATE POOL REGION SITE PROVIDER SINCE", found.units.iter().map(row));
+        Ok(if self.json { out.json(&found) } else { show::table(out, &table()) }?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct ShowLog {
+    #[command(flatten)]
+    query: ChangeQuery,
+    /// Go on printing changes as they come
+    #[arg(long, short)]
+    follow: bool,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl ShowLog {
+    pub async fn run(self, out: &mut Out) -> Result<()> {
+        let (daemon, mut query) = (self.remote.connect()?, self.query);
+        loop {
+            let Changes { changes, cursor } =
+                daemon.ask(daemon.request(Method::GET, &["changes"]).query(&query)).await?;
+            for change in &changes {
+                if self.json { out.json(change) } else { writeln!(out, "{}", line(change)) }?;
+            }
+            if !self.follow && (changes.is_empty() || query.limit.is_some()) {
+                return Ok(());
+            }
+            query.after = Some(cursor);
+            if changes.is_empty() {
+                out.flush()?;
+                tokio::time::sleep(FOLLOW_EVERY).await;
+            }
+        }
+    }
+}
+
+fn line(change: &Change) -> String {
+    let unit = change.unit.as_ref().map_or("", Unit::reveal);
+    let alert = change.name.map_or("", |name| name.as_str());
+    let what = match change.kind {
+        Kind::Burn if change.cause == Some(Cause::Takedown) => format!("{unit} was taken down"),
+        Kind::Burn => format!("{unit} was blocked"),
+        Kind::Recovery => format!("{unit} works again"),
+        Kind::Mint => format!("{unit} was minted"),
+        Kind::Adopt => format!("{unit} was adopted"),
+        Kind::Retire => format!("{unit} was retired"),
+        Kind::Buffer => format!("the buffer was set to {}", or_dash(change.size)),
+        Kind::SiteDropped => "a site was dropped".to_owned(),
+        Kind::Alert => format!("{alert} {}", change.state.map_or("", |state| state.as_str())),
+        Kind::Correction => match change.undoes {
+            Some(event) => format!("correction: event {event} was undone {unit}"),
+            None => {
+                format!("correction: #{} no longer holds {unit}{alert}", or_dash(change.withdraws))
+            }
+        },
+    };
+    let details = [
+        change.reserve.map(|_| "in reserve".to_owned()),
+        change.replaces.as_ref().map(|unit| format!("in place of {}", unit.reveal())),
+        change.site.as_ref().map(|site| format!("site {site}")),
+        change.provider.as_ref().map(|provider| format!("at {provider}")),
+        change.event.map(|event| format!("event {event}")),
+    ];
+    let region = change.region.as_ref().map_or_else(String::new, |region| format!("/{region}"));
+    let text =
+        listed(std::iter::once(what.trim_end().to_owned()).chain(details.into_iter().flatten()));
+    format!(
+        "#{}  {}  {}{region}  {text}",
+        change.id,
+        second(change.time),
+        or_dash(change.pool.as_ref())
+    )
+}
+
+#[derive(clap::Args)]
+pub struct TakeBack {
+    /// The unit whose latest event it was, or an event as `burnwatch log` shows it
+    #[arg(value_name = "UNIT | EVENT", value_parser = undo)]
+    undo: Undo,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+fn undo(text: &str) -> Result<Undo> {
+    Ok(match text.parse::<EventId>() {
+        Ok(event) => Undo { unit: None, undoes: Some(event) },
+        Err(_) => Undo { unit: Some(Unit::or_pattern(text)?), undoes: None },
+    })
+}
+
+impl TakeBack {
+    pub async fn run(self, out: &mut Out) -> Result<()> {
+        // With its time fixed here, a repeated attempt takes back the same event, and not another.
+        let event = Event::fact(Clock::system(), Fact::Undo(self.undo));
+        let receipt = post(&self.remote.connect()?, &[event], RETRIES).await?;
+        Ok(receipt.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?)
+    }
+}
