@@ -2,7 +2,6 @@
 
 use std::io::{Read, Write};
 use std::net::TcpListener;
-use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
@@ -28,21 +27,6 @@ fn receiver() -> (String, mpsc::Receiver<String>) {
     (url, bodies)
 }
 
-/// A year at ten times the usual size: 2,000 live units, and 360 burns a day.
-fn load_a_year(server: &Server) {
-    let flags = "simulate --events - --duration 365d --buffer 2000 --mint-rate 480/day --beta 0.75";
-    let start = (unix_seconds() - 365 * DAY).to_string();
-    let year = Command::new(env!("CARGO_BIN_EXE_burnwatch"))
-        .args(flags.split(' '))
-        .args(["--start", &start])
-        .output()
-        .unwrap();
-    let lines: Vec<_> = year.stdout.split_inclusive(|&byte| byte == b'\n').collect();
-    for batch in lines.chunks(20_000) {
-        server.connect().request("POST", "/api/v1/events", &batch.concat());
-    }
-}
-
 pub fn late() {
     let (url, bodies) = receiver();
     let server = Server::configured(&format!(
@@ -53,8 +37,8 @@ pub fn late() {
     let adopt = |name: &str, pool: &str, time| {
         format!(r#"{{"type":"adopt","unit":"{name}.example","pool":"{pool}","time":{time}}}"#)
     };
-    load_a_year(&server);
-    server.wait_until_current();
+    // Ten times the usual size: 360 burns a day.
+    server.load_history(365, 2000, "--mint-rate 480/day --beta 0.75");
     std::thread::sleep(Duration::from_secs(4));
 
     // The pauses spread the burns evenly over the second between evaluations, and the five between late events.

@@ -4,6 +4,7 @@
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod daily;
 mod late;
 mod load;
 mod server;
@@ -20,12 +21,13 @@ const PROBES: usize = 10_000_000;
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("ingest", ingest),
         ("single", single),
         ("scale", scale),
         ("restart", restart),
         ("late", late::late),
+        ("daily", daily::daily),
     ];
     for (_, section) in sections
         .iter()

@@ -28,6 +28,24 @@ impl Server {
         )
     }
 
+    /// Sends a simulated pool's last `days`, and waits until they have been taken in.
+    pub fn load_history(&self, days: i64, buffer: u32, rates: &str) {
+        let start = crate::load::unix_seconds() - days * 86_400;
+        let flags = format!(
+            "simulate --events - --start {start} --duration {days}d --buffer {buffer} {rates}"
+        );
+        let events = Command::new(env!("CARGO_BIN_EXE_burnwatch"))
+            .args(flags.split(' '))
+            .output()
+            .unwrap()
+            .stdout;
+        let lines: Vec<_> = events.split_inclusive(|&byte| byte == b'\n').collect();
+        for batch in lines.chunks(20_000) {
+            self.connect().request("POST", "/api/v1/events", &batch.concat());
+        }
+        self.wait_until_current();
+    }
+
     /// Gives the status, once it reflects every acknowledged event.
     pub fn wait_until_current(&self) -> String {
         std::iter::repeat_with(|| self.connect().attempt("GET", "/api/v1/status", b""))

@@ -4,16 +4,17 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::str::FromStr;
 
+use super::undo::Undo;
 use super::{AddressState, Body, Burn, Cause, Event, Fact, Listing, Probe, Problem, Recovery};
 use crate::types::limits;
-use crate::types::name::{PoolName, Region, VantageName};
+use crate::types::name::{PoolName, Region, Unit, VantageName};
 use crate::types::time::Time;
 use crate::types::words::is_slip;
 
 const MAX_ID_BYTES: usize = 512;
 /// A longer name is no slip for any of ours.
 const LONGEST_SLIP_BYTES: usize = 12;
-const TYPES: &str = "mint, adopt, probe, burn, recover, retire, buffer, address";
+const TYPES: &str = "mint, adopt, probe, burn, recover, retire, buffer, address, undo";
 
 macro_rules! fields {
     ($($field:ident $name:literal),*) => {
@@ -36,7 +37,7 @@ macro_rules! fields {
 fields!(
     Type "type", Time "time", Id "id", Unit "unit", Pool "pool", Provider "provider", Site "site",
     Probe "probe", Vantage "vantage", Ok "ok", Region "region", Size "size", Endpoint "endpoint",
-    State "state", Cause "cause", Since "since", Within "within"
+    State "state", Cause "cause", Since "since", Within "within", Replaces "replaces", Undoes "undoes"
 );
 
 impl Field {
@@ -72,7 +73,11 @@ impl Field {
         let meant = match lower.as_str() {
             "timestamp" | "ts" | "date" | "datetime" => Some("time"),
             "country" => Some("region"),
-            _ => NAMES.iter().copied().find(|known| known.len() > 3 && is_slip(&lower, known)),
+            // Senders may have had fields like the later ones before those had a meaning.
+            _ => NAMES[..Self::Replaces as usize]
+                .iter()
+                .copied()
+                .find(|known| known.len() > 3 && is_slip(&lower, known)),
         };
         meant.map_or(Ok(None), |meant| {
             Err(Problem::new(&lower, format!("is unknown: did you mean `{meant}`?")))
@@ -220,6 +225,10 @@ impl<'a> Fields<'a> {
 
     fn body(&self, kind: Kind, time: Time, defaults: &Defaults) -> Result<Body, Problem> {
         let unit = || self.required(Field::Unit);
+        let units = || {
+            let text = self.text(Field::Unit)?.ok_or_else(|| missing(Field::Unit))?;
+            Unit::or_pattern(&text).map_err(|cause| Problem::new("unit", cause))
+        };
         let pool = || Ok(self.optional(Field::Pool)?.or_else(|| defaults.pool.clone()));
         let region = || {
             Ok(self
@@ -238,6 +247,7 @@ impl<'a> Fields<'a> {
                 provider: self.optional(Field::Provider)?,
                 site: self.optional(Field::Site)?,
                 probe: self.flag(Field::Probe)?.unwrap_or(true),
+                replaces: self.optional(Field::Replaces)?,
             })
         };
         let fact = match kind {
@@ -253,7 +263,7 @@ impl<'a> Fields<'a> {
             Kind::Mint => Fact::Mint(listing()?),
             Kind::Adopt => Fact::Adopt(listing()?),
             Kind::Burn => Fact::Burn(Burn {
-                unit: unit()?,
+                unit: units()?,
                 region: region()?,
                 cause: self
                     .word(Field::Cause, CAUSES, "blocked, takedown, reported")?
@@ -262,9 +272,14 @@ impl<'a> Fields<'a> {
                 within: self.optional(Field::Within)?,
             }),
             Kind::Recover => {
-                Fact::Recover(Recovery { unit: unit()?, region: region()?, since: since()? })
+                Fact::Recover(Recovery { unit: units()?, region: region()?, since: since()? })
             }
             Kind::Retire => Fact::Retire { unit: unit()? },
+            Kind::Undo => {
+                let undoes = self.optional(Field::Undoes)?;
+                let names_unit = undoes.is_none() || self.text(Field::Unit)?.is_some();
+                Fact::Undo(Undo { unit: names_unit.then(units).transpose()?, undoes })
+            }
             Kind::Buffer => Fact::Buffer { pool: pool()?, size: self.size()? },
             Kind::Address => Fact::Address {
                 pool: pool()?,
@@ -315,6 +330,7 @@ enum Kind {
     Retire,
     Buffer,
     Address,
+    Undo,
 }
 
 const KINDS: &[(&str, Kind)] = &[
@@ -326,6 +342,7 @@ const KINDS: &[(&str, Kind)] = &[
     ("retire", Kind::Retire),
     ("buffer", Kind::Buffer),
     ("address", Kind::Address),
+    ("undo", Kind::Undo),
 ];
 const CAUSES: &[(&str, Cause)] =
     &[("blocked", Cause::Blocked), ("takedown", Cause::Takedown), ("reported", Cause::Reported)];

@@ -17,8 +17,8 @@ pub(super) const TYPES: [&str; 5] = ["probing", "degraded", "vantage", "evidence
 pub enum Kept {
     /// The probes of a pool and region have started, stopped or changed their pace.
     Probing { pool: PoolName, region: Option<Region>, probing: Probing },
-    /// A unit has come to be blocked on some networks of a region, or no longer is.
-    Degraded { pool: PoolName, region: Option<Region>, unit: Unit, degraded: bool },
+    /// A unit is now blocked from these vantages of a region, while others reach it.
+    Degraded { pool: PoolName, region: Option<Region>, unit: Unit, vantages: Vec<VantageName> },
     /// A vantage of a pool has come, gone, or changed in how far it is trusted.
     Vantage { pool: PoolName, vantage: VantageName, region: Option<Region>, state: VantageState },
     /// Part of what a pool's probes had shown, short of a conclusion, when they expired.

@@ -6,6 +6,7 @@ pub mod input;
 mod json;
 pub mod kept;
 mod table;
+pub mod undo;
 mod write;
 
 use serde::{Deserialize, Serialize};
@@ -15,6 +16,7 @@ pub use self::fields::Defaults;
 pub use self::json::parse_json;
 use self::kept::Kept;
 pub use self::table::parse_table;
+use self::undo::Undo;
 use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
 use crate::types::time::{Span, Time};
 
@@ -65,6 +67,7 @@ pub enum Fact {
         endpoint: Endpoint,
         state: AddressState,
     },
+    Undo(Undo),
     #[serde(untagged)]
     Kept(Kept),
 }
@@ -78,9 +81,12 @@ pub struct Listing {
     pub provider: Option<ProviderName>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub site: Option<Site>,
-    /// False for a reserve that no prober may be told of.
+    /// False for a reserve, which serves nobody and which no prober may be told of.
     #[serde(skip_serializing_if = "is_true")]
     pub probe: bool,
+    /// The unit whose place it takes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<Unit>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -213,6 +219,18 @@ impl Event {
         }
     }
 
+    pub fn drop_ports(&mut self) {
+        let units = match &mut self.body {
+            Body::Probe(probe) => [Some(&mut probe.unit), None],
+            Body::Fact(fact) => fact.units_mut(),
+        };
+        units
+            .into_iter()
+            .flatten()
+            .filter(|unit| unit.has_port())
+            .for_each(|unit| *unit = unit.without_port());
+    }
+
     pub fn as_kept(&self) -> Option<&Kept> {
         if let Some(Fact::Kept(kept)) = self.as_fact() { Some(kept) } else { None }
     }
@@ -242,7 +260,21 @@ impl Fact {
             | Self::Burn(Burn { unit, .. })
             | Self::Recover(Recovery { unit, .. })
             | Self::Retire { unit } => Some(unit),
-            Self::Buffer { .. } | Self::Address { .. } | Self::Kept(_) => None,
+            Self::Buffer { .. } | Self::Address { .. } | Self::Undo(_) | Self::Kept(_) => None,
+        }
+    }
+
+    /// Every unit that it names, but in what burnwatch keeps for itself.
+    fn units_mut(&mut self) -> [Option<&mut Unit>; 2] {
+        match self {
+            Self::Adopt(listing) | Self::Mint(listing) => {
+                [Some(&mut listing.unit), listing.replaces.as_mut()]
+            }
+            Self::Burn(Burn { unit, .. })
+            | Self::Recover(Recovery { unit, .. })
+            | Self::Retire { unit } => [Some(unit), None],
+            Self::Undo(undo) => [undo.unit.as_mut(), None],
+            Self::Buffer { .. } | Self::Address { .. } | Self::Kept(_) => [None, None],
         }
     }
 
@@ -253,7 +285,7 @@ impl Fact {
             | Self::Buffer { pool, .. }
             | Self::Address { pool, .. } => pool.as_ref(),
             Self::Kept(kept) => kept.pool(),
-            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } => None,
+            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } | Self::Undo(_) => None,
         }
     }
 
@@ -264,7 +296,26 @@ impl Fact {
             | Self::Mint(Listing { pool, .. })
             | Self::Buffer { pool, .. }
             | Self::Address { pool, .. } => Some(pool),
-            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } | Self::Kept(_) => None,
+            Self::Burn(_)
+            | Self::Recover(_)
+            | Self::Retire { .. }
+            | Self::Undo(_)
+            | Self::Kept(_) => None,
+        }
+    }
+
+    /// What a sentence calls it.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Buffer { .. } => "buffer",
+            Self::Adopt(_) => "adoption",
+            Self::Burn(_) => "burn",
+            Self::Retire { .. } => "retirement",
+            Self::Recover(_) => "recovery",
+            Self::Mint(_) => "mint",
+            Self::Address { .. } => "address event",
+            Self::Undo(_) => "undo",
+            Self::Kept(_) => "record",
         }
     }
 
@@ -278,14 +329,15 @@ impl Fact {
             | Self::Adopt(_)
             | Self::Retire { .. }
             | Self::Mint(_)
-            | Self::Address { .. } => false,
+            | Self::Address { .. }
+            | Self::Undo(_) => false,
         }
     }
 }
 
 impl Listing {
     pub fn new(unit: Unit, pool: Option<PoolName>) -> Self {
-        Self { unit, pool, provider: None, site: None, probe: true }
+        Self { unit, pool, provider: None, site: None, probe: true, replaces: None }
     }
 }
 

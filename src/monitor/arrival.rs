@@ -1,15 +1,15 @@
-//! The pool of an event that names none.
+//! What is settled when events arrive, so that a later change of config cannot move old ones: the
+//! pool of an event that names none, and whether a port is part of a name.
 
 use std::collections::BTreeSet;
 
-use super::settings::Settings;
-use crate::event::{BadEvent, Batch, Body, Problem};
+use super::settings::{Blockable, Settings};
+use crate::event::{BadEvent, Batch, Body, Fact, Problem};
 use crate::types::name::PoolName;
-use crate::types::words::listed;
+use crate::types::words::{is_near_miss, listed};
 
 /// Gives every event that needs a pool the only one there is: the only one in the config, or else
-/// among those `in_use` and those that the batch names. This is settled on arrival, so that adding
-/// a pool later cannot move old events.
+/// among those `in_use` and those that the batch names.
 pub fn assign_pools(
     batch: &mut Batch,
     settings: &Settings,
@@ -34,4 +34,31 @@ pub fn assign_pools(
         *pool = Some(pools.first().cloned().unwrap_or(PoolName::DEFAULT));
     }
     Ok(())
+}
+
+/// Drops every port that cannot be part of a unit's name. Pools must have been assigned.
+pub fn drop_ports(batch: &mut Batch, settings: &Settings) {
+    let by_port: Vec<_> = settings
+        .pools
+        .iter()
+        .filter(|pool| pool.unit == Blockable::HostPort)
+        .map(|pool| &pool.name)
+        .collect();
+    for event in &mut batch.events {
+        let keeps_port = !by_port.is_empty()
+            && event.as_fact().and_then(Fact::pool).is_none_or(|pool| by_port.contains(&pool))
+            && event.unit().is_none_or(|unit| !settings.canaries.contains(&unit.without_port()));
+        if !keeps_port {
+            event.drop_ports();
+        }
+    }
+}
+
+/// A hint for a pool that is not in the config, but is named much like one that is.
+pub fn near_miss(pool: &PoolName, settings: &Settings) -> Option<String> {
+    let listed = || settings.pools.iter().map(|listed| &listed.name);
+    let meant = listed().find(|listed| is_near_miss(pool.as_ref(), listed.as_ref()))?;
+    listed().all(|listed| listed != pool).then(|| {
+        format!("The pool `{pool}` is not in the config: did you mean `{meant}`? To correct it, undo the event and send it again.")
+    })
 }

@@ -105,6 +105,57 @@ impl FromStr for Time {
     }
 }
 
+/// A time as a person gives it: an instant, or how long ago.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum When {
+    At(Time),
+    Ago(Span),
+}
+
+impl When {
+    pub fn before(self, now: Time) -> Time {
+        match self {
+            Self::At(time) => time,
+            Self::Ago(span) => (now - span).max(Time::EPOCH),
+        }
+    }
+}
+
+impl FromStr for When {
+    type Err = BadTime;
+
+    fn from_str(text: &str) -> Result<Self, BadTime> {
+        let text = text.trim();
+        let ago = || match text.trim_start_matches('-').trim_end_matches("ago") {
+            "now" => Some(Span::ZERO),
+            span => span.parse().ok(),
+        };
+        // In a URL, the plus sign of an offset that was not escaped arrives as a space.
+        let with_plus = || {
+            text.rsplit_once(' ').and_then(|(time, offset)| format!("{time}+{offset}").parse().ok())
+        };
+        text.parse()
+            .map(Self::At)
+            .or_else(|bad| ago().map(Self::Ago).or(with_plus().map(Self::At)).ok_or(bad))
+    }
+}
+
+impl Serialize for When {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::At(time) => time.serialize(to),
+            Self::Ago(Span::ZERO) => to.serialize_str("now"),
+            Self::Ago(span) => span.serialize(to),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for When {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        crate::types::parsed(from)
+    }
+}
+
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let time = DateTime::from_timestamp_millis(self.0).unwrap_or_default();
@@ -287,6 +338,16 @@ mod tests {
         assert_eq!("1769862600000000".parse::<Time>(), Err(BadTime::OutOfRange));
         assert_eq!("NaN".parse::<Time>(), Err(BadTime::OutOfRange));
         assert_eq!("yesterday".parse::<Time>(), Err(BadTime::Unreadable));
+    }
+
+    #[test]
+    fn a_time_can_be_given_by_how_long_ago_it_was() {
+        let now = Time::EPOCH + Span::days(1);
+        let times = ["12h", "-12h", "12h ago", "43200", "1970-01-01T13:00:00 01:00"];
+        assert_eq!(
+            times.map(|text| text.parse::<When>().unwrap().before(now)),
+            [now - Span::hours(12); 5]
+        );
     }
 
     #[test]

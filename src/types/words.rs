@@ -59,6 +59,19 @@ pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 
+/// Whether `name` differs from `meant` only in case or by a slip. A number or a letter that tells
+/// two names apart, as in `eu1` and `eu2`, is no slip.
+pub fn is_near_miss(name: &str, meant: &str) -> bool {
+    let [ours, theirs] = [name, meant].map(str::to_lowercase);
+    let is_numbered = |name: &str| {
+        name.contains(|letter: char| letter.is_ascii_digit())
+            || name.rsplit(['-', '_']).next().is_some_and(|last| last.len() <= 2)
+    };
+    name != meant
+        && (ours == theirs
+            || !is_numbered(&ours) && !is_numbered(&theirs) && is_slip(&ours, &theirs))
+}
+
 /// Whether `word` is `meant` with one letter added, dropped, changed, or swapped with the next.
 pub fn is_slip(word: &str, meant: &str) -> bool {
     // One slip spares an end, and checking that is far cheaper than the distance.

@@ -7,6 +7,7 @@
 mod access;
 mod commands;
 mod daemon;
+mod daily;
 mod faults;
 mod health;
 mod layout;

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use crate::event::{Defaults, Event, Probe};
-use crate::types::name::Region;
+use crate::types::name::{Region, Unit};
 use crate::types::time::{Span, Time};
 
 /// A row proves nothing if any of these has this value.
@@ -65,7 +65,7 @@ fn event(row: &Value, defaults: &Defaults) -> Result<Option<Event>> {
         .context("its country")?
         .or_else(|| defaults.region.clone());
     let probe = Probe {
-        unit: host.parse().context("its host")?,
+        unit: host.parse::<Unit>().context("its host")?.without_port(),
         vantage: text(VANTAGE).unwrap_or("censored-planet").parse().context("its vantage")?,
         region: region.and_then(Region::specific),
         ok: !blocked,

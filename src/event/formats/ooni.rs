@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::event::{Defaults, Event, Probe};
-use crate::types::name::Region;
+use crate::types::name::{Region, Unit};
 use crate::types::time::Time;
 
 const TEST: &str = "web_connectivity";
@@ -109,7 +109,13 @@ impl Record {
             .as_str()
             .map_or_else(|| format!("AS{}", self.probe_asn.as_u64().unwrap_or(0)), String::from);
         let probe = Probe {
-            unit: self.input.as_str().unwrap_or_default().parse().context("input")?,
+            unit: self
+                .input
+                .as_str()
+                .unwrap_or_default()
+                .parse::<Unit>()
+                .context("input")?
+                .without_port(),
             vantage: network.parse().context("probe_asn")?,
             region: region.and_then(Region::specific),
             ok: outcome == Outcome::Reachable,

@@ -97,7 +97,7 @@ fn the_verdict_leads_with_sites_that_have_no_unit() {
     let script = (0..3).fold(Script::default(), |script, site| script.with(0.0, serve(site)));
     let script = script.with(0.0, json!({"type": "buffer", "size": 3})).and(10.0, "burn", 1);
     let mut run = script.clone().run();
-    assert_eq!(run.last().verdict, "1 site of 3 has no live unit.");
+    assert_eq!(run.last().verdict, "1 site of 3 has no live unit: site1.");
     run.status(at(100));
     assert_eq!(run.firings(AlertName::SiteUncovered), [at(40)]);
 

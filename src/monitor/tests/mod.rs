@@ -7,9 +7,13 @@ mod habits;
 mod ledger;
 mod order;
 mod passing;
+mod providers;
+mod report;
 mod revision;
 mod sites;
 mod stalls;
+mod todo;
+mod units;
 
 use serde_json::{Value, json};
 
@@ -122,6 +126,20 @@ impl Script {
         self.with(minute, json!({"type": kind, "unit": format!("u{unit}.example")}))
     }
 
+    /// Events such as "mint u3 site=farsi probe=false", a minute apart after the last so far.
+    fn then(self, lines: &[&str]) -> Self {
+        lines.iter().fold(self, |script, line| {
+            let mut words = line.split(' ');
+            let mut event = json!({"type": words.next(), "unit": words.next().map(full_name)});
+            for (key, value) in words.filter_map(|word| word.split_once('=')) {
+                event[key] =
+                    if key == "replaces" { full_name(value) } else { value.to_owned() }.into();
+            }
+            let minute = script.0.last().map_or(0.0, |last| last.time.as_secs() / 60.0 + 1.0);
+            script.with(minute, event)
+        })
+    }
+
     /// Probes of `name` from "vantage@region" every five minutes: `.` reached, `x` failed, and
     /// a space for none.
     fn probes(self, name: &str, from: &str, results: &str) -> Self {
@@ -152,6 +170,10 @@ impl Script {
     fn run_with(self, config: &str) -> Replayed {
         Replayed::new(config, self.0, None)
     }
+}
+
+fn full_name(name: &str) -> String {
+    if name.contains('.') { name.to_owned() } else { format!("{name}.example") }
 }
 
 /// Results in runs, such as `runs(&[('.', 3), ('x', 2)])`.

@@ -32,7 +32,7 @@ fn troubled(seed: u64) -> Vec<Event> {
 }
 
 /// Events with no sense to them, on few names and few instants, so that they collide.
-fn nonsense() -> impl Strategy<Value = Vec<Event>> {
+pub(super) fn nonsense() -> impl Strategy<Value = Vec<Event>> {
     let step = (
         "mint|adopt|burn|recover|retire|buffer|probe|probe|probe",
         0..4_u32,
@@ -63,7 +63,7 @@ fn nonsense() -> impl Strategy<Value = Vec<Event>> {
     })
 }
 
-fn disorder(mut events: Vec<Event>, seed: u64) -> Vec<Event> {
+pub(super) fn disorder(mut events: Vec<Event>, seed: u64) -> Vec<Event> {
     events.extend(events.clone().into_iter().step_by(3));
     events.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
     events

@@ -36,29 +36,30 @@ const PLATFORMS: &[(&str, &[&str])] = &[
 impl Unit {
     /// The platform that this host lies under, if it is a well-known one.
     pub fn platform(&self) -> Option<ProviderName> {
-        let under =
-            |suffix: &&str| self.0.strip_suffix(suffix).is_some_and(|rest| rest.ends_with('.'));
+        let under = |suffix: &&str| {
+            self.parts().0.strip_suffix(suffix).is_some_and(|rest| rest.ends_with('.'))
+        };
         let (name, _) = PLATFORMS.iter().find(|(_, suffixes)| suffixes.iter().any(under))?;
         name.parse().ok()
     }
 
     /// The domain one label up, unless that is a top-level one or this is an address.
     pub fn parent(&self) -> Option<Self> {
-        let (_, parent) = self.0.split_once('.')?;
+        let (_, parent) = self.parts().0.split_once('.')?;
         (parent.contains('.') && !self.is_address()).then(|| Self(parent.into()))
     }
 
     fn is_address(&self) -> bool {
-        self.0.starts_with('[') || self.0.parse::<std::net::Ipv4Addr>().is_ok()
+        self.0.starts_with('[') || self.parts().0.parse::<std::net::Ipv4Addr>().is_ok()
     }
 
     /// The registrable domain, by the Public Suffix List. A platform's tenants stay apart, also
     /// where the list does not name the platform.
     pub fn registrable(&self) -> Self {
-        let domain = psl::domain_str(&self.0).map(|domain| Self(domain.into()));
+        let domain = psl::domain_str(self.parts().0).map(|domain| Self(domain.into()));
         match domain {
             Some(domain) if !self.is_address() && domain.platform() == self.platform() => domain,
-            _ => self.clone(),
+            _ => self.without_port(),
         }
     }
 }

@@ -5,14 +5,14 @@ use std::net::Ipv6Addr;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize};
-use smol_str::SmolStr;
+use smol_str::{SmolStr, format_smolstr};
 
 use super::{BadName, MAX_LABEL_BYTES};
 
 /// The longest URL that a unit may come as.
 const MAX_INPUT_BYTES: usize = 4096;
 
-/// A lower-case ASCII host.
+/// A lower-case ASCII host, with its port if one was given.
 ///
 /// It has no `Display`, and its `Debug` is blank, so it cannot slip into a log or a message.
 /// Code that means to show it calls [`Unit::reveal`].
@@ -23,6 +23,40 @@ pub struct Unit(pub(super) SmolStr);
 impl Unit {
     pub fn reveal(&self) -> &str {
         &self.0
+    }
+
+    /// The host, and the port if it has one.
+    pub(super) fn parts(&self) -> (&str, Option<&str>) {
+        match self.0.rsplit_once(':') {
+            Some((host, port)) if !port.ends_with(']') => (host, Some(port)),
+            _ => (&self.0, None),
+        }
+    }
+
+    #[inline]
+    pub fn has_port(&self) -> bool {
+        self.0.ends_with(|last: char| last.is_ascii_digit()) && self.parts().1.is_some()
+    }
+
+    pub fn without_port(&self) -> Self {
+        if self.has_port() { Self(self.parts().0.into()) } else { self.clone() }
+    }
+
+    /// Takes a unit, or `*.parent` for every unit under a name.
+    pub fn or_pattern(text: &str) -> Result<Self, BadName> {
+        match text.trim().strip_prefix("*.") {
+            Some(parent) => Ok(Self(format_smolstr!("*.{}", parent.parse::<Self>()?.parts().0))),
+            None => text.parse(),
+        }
+    }
+
+    pub fn is_pattern(&self) -> bool {
+        self.0.starts_with('*')
+    }
+
+    /// Whether this is a pattern that `unit` is under.
+    pub fn covers(&self, unit: &Self) -> bool {
+        self.0.strip_prefix('*').is_some_and(|suffix| unit.parts().0.ends_with(suffix))
     }
 }
 
@@ -43,20 +77,35 @@ impl FromStr for Unit {
                 || matches!(c, '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{feff}')
         });
         let authority = authority(text);
-        let bracketed = authority.strip_prefix('[').and_then(|rest| Some(rest.split_once(']')?.0));
-        if let Ok(address) = bracketed.unwrap_or(authority).parse::<Ipv6Addr>() {
-            return Ok(Self(format!("[{address}]").into()));
+        if let Ok(address) = authority.parse::<Ipv6Addr>() {
+            return Ok(Self(format_smolstr!("[{address}]")));
         }
-        let host = match authority.split_once(':') {
-            Some((host, port)) if port.is_empty() || port.parse::<u16>().is_ok() => host,
-            Some(_) => return Err(BadName::NotAHost("its port is not a number")),
-            None => authority,
+        let (host, port) = match authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']'))
+        {
+            Some((host, "")) => (host, None),
+            Some((host, port)) => (
+                host,
+                Some(
+                    port.parse::<u16>()
+                        .map_err(|_| BadName::NotAHost("its port is not a number"))?,
+                ),
+            ),
+            None => (authority, None),
         };
-        let host = idna::domain_to_ascii(host)
-            .map_err(|_| BadName::NotAHost("it is not a valid international name"))?;
-        let host = host.strip_suffix('.').unwrap_or(&host);
-        check(host).map(|()| Self(host.into()))
+        let host = normal_host(host)?;
+        Ok(Self(port.map_or_else(|| host.as_str().into(), |port| format_smolstr!("{host}:{port}"))))
     }
+}
+
+fn normal_host(host: &str) -> Result<String, BadName> {
+    let bracketed = host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+    if let Some(Ok(address)) = bracketed.map(str::parse::<Ipv6Addr>) {
+        return Ok(format!("[{address}]"));
+    }
+    let host = idna::domain_to_ascii(host)
+        .map_err(|_| BadName::NotAHost("it is not a valid international name"))?;
+    let host = host.strip_suffix('.').unwrap_or(&host);
+    check(host).map(|()| host.to_owned())
 }
 
 /// The host and port of a URL.
@@ -115,7 +164,17 @@ impl fmt::Debug for Unit {
 
 impl<'de> Deserialize<'de> for Unit {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        crate::types::parsed(from)
+        struct OrPattern(Unit);
+
+        impl FromStr for OrPattern {
+            type Err = BadName;
+
+            fn from_str(text: &str) -> Result<Self, BadName> {
+                Unit::or_pattern(text).map(Self)
+            }
+        }
+
+        crate::types::parsed(from).map(|OrPattern(unit)| unit)
     }
 }
 
@@ -124,7 +183,7 @@ mod tests {
     use super::*;
 
     fn normal(text: &str) -> String {
-        text.parse::<Unit>().unwrap().reveal().to_owned()
+        text.parse::<Unit>().unwrap().without_port().reveal().to_owned()
     }
 
     #[test]
@@ -141,6 +200,17 @@ mod tests {
         }
         assert_eq!(normal("https://[2001:DB8:0::1]:443/"), normal("2001:db8::1"));
         assert_eq!(normal("192.0.2.7:80"), "192.0.2.7");
+    }
+
+    #[test]
+    fn a_port_is_kept_and_reads_back() {
+        for (text, name) in [
+            ("https://A.example:08443/x", "a.example:8443"),
+            ("[2001:DB8::1]:443", "[2001:db8::1]:443"),
+            ("a.example:", "a.example"),
+        ] {
+            assert_eq!([text, name].map(|text| text.parse::<Unit>().unwrap().0), [name; 2]);
+        }
     }
 
     #[test]

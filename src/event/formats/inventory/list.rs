@@ -73,7 +73,13 @@ impl List {
     /// Published lists have blank and broken entries, and one must not hold up all the others.
     fn add<'a>(&mut self, origin: Option<&str>, hosts: impl Iterator<Item = &'a Value>) {
         let site: Option<Site> = origin.and_then(|origin| {
-            origin.parse::<Unit>().as_ref().map_or(origin, Unit::reveal).parse().ok()
+            origin
+                .parse::<Unit>()
+                .map(|host| host.without_port())
+                .as_ref()
+                .map_or(origin, Unit::reveal)
+                .parse()
+                .ok()
         });
         self.sites.extend(site.clone());
         for unit in hosts.filter_map(|host| host.as_str()?.parse().ok()) {
@@ -108,6 +114,19 @@ impl List {
             }
         }
         Ok(list)
+    }
+
+    /// The list for a pool that counts hosts, whatever their ports.
+    pub fn without_ports(self) -> Self {
+        let mut units = BTreeMap::new();
+        for (unit, site) in self.units {
+            units.entry(unit.without_port()).or_insert(site);
+        }
+        Self {
+            units,
+            sites: self.sites,
+            unfinished: self.unfinished.map(|unit| unit.without_port()),
+        }
     }
 
     /// The list, for a version that is known to be whole.

@@ -19,6 +19,7 @@ impl Watcher {
             mass_grace: Span::hours(6),
             buffer_from_sites: true,
             probe: true,
+            keep_ports: false,
         };
         Self { tracker: Tracker::default(), rules }
     }

@@ -41,6 +41,8 @@ pub struct Rules {
     pub mass_grace: Span,
     pub buffer_from_sites: bool,
     pub probe: bool,
+    /// Whether a port is part of a unit's name.
+    pub keep_ports: bool,
 }
 
 /// When a name went missing, and when that will count.
@@ -113,6 +115,7 @@ pub struct Tracker {
 impl Tracker {
     /// The events that `list` adds. An empty list is taken for a mishap, and changes nothing.
     pub fn update(&mut self, list: List, now: Time, rules: &Rules) -> Vec<Event> {
+        let list = if rules.keep_ports { list } else { list.without_ports() };
         let first = self.units.0.is_empty() && self.gone.is_empty();
         let last_time = std::mem::replace(&mut self.unfinished, list.unfinished.clone());
         // A last line with no end may be half a name. It counts once it has stayed the same.

@@ -1,0 +1,91 @@
+//! The to-do list.
+
+use super::*;
+
+/// Each task as "action unit site".
+fn todo(script: &Script, config: &str) -> Vec<String> {
+    let line = |todo: super::super::Todo| {
+        let unit = todo.unit.as_ref().map(|unit| unit.reveal().trim_end_matches(".example"));
+        let words = [Some(todo.action.as_str()), unit, todo.site.as_ref().map(AsRef::as_ref)];
+        words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    };
+    script.clone().run_with(config).replay.monitor.todo().into_iter().map(line).collect()
+}
+
+const NOTHING: [&str; 0] = [];
+
+#[test]
+fn a_mint_takes_the_place_that_it_names_or_the_oldest_of_its_site_or_of_its_pool() {
+    let listed =
+        ["adopt a site=x", "adopt b site=y", "adopt c site=y", "adopt d site=x", "adopt e site=y"];
+    let script = Script::default().then(&listed).then(&["burn a", "burn b", "burn c"]);
+    assert_eq!(todo(&script, ""), ["replace a x", "replace b y", "replace c y"]);
+    for (event, left) in [
+        ("mint n replaces=c", ["replace a x", "replace b y"]),
+        ("mint n site=y", ["replace a x", "replace c y"]),
+        ("mint n", ["replace b y", "replace c y"]),
+        ("recover b", ["replace a x", "replace c y"]),
+        ("retire b", ["replace a x", "replace c y"]),
+    ] {
+        assert_eq!(todo(&script.clone().then(&[event]), ""), left, "{event}");
+    }
+    assert_eq!(
+        todo(&script.then(&["mint n", "mint n"]), "").len(),
+        2,
+        "a resend takes no second place"
+    );
+}
+
+#[test]
+fn a_unit_that_was_replaced_before_probes_confirmed_its_block_is_not_listed() {
+    let blocked = Script::pool(2).probes("u0", "v@IR", "....xxxxxxxx");
+    assert_eq!(todo(&blocked, ""), ["replace u0"]);
+    assert_eq!(todo(&blocked.clone().and(27.0, "mint", 2), ""), NOTHING);
+    let named = json!({"type": "mint", "unit": "n.example", "replaces": "u0.example"});
+    assert_eq!(todo(&blocked.with(2.0, named), ""), NOTHING);
+}
+
+#[test]
+fn a_unit_is_replaced_once_however_many_regions_block_it() {
+    let config = "pools: [{name: p, regions: [IR, CN]}]";
+    let script = Script::pool(2).then(&["burn u0 region=IR"]);
+    assert_eq!(todo(&script, config), ["replace u0"]);
+    assert_eq!(todo(&script.then(&["mint n", "burn u0 region=CN"]), config), NOTHING);
+}
+
+#[test]
+fn a_pool_under_a_declared_buffer_and_a_dark_site_need_mints() {
+    assert_eq!(todo(&Script::pool(3).then(&["retire u0", "burn u1"]), ""), ["replace u1", "mint"]);
+    let sites = Script::default().then(&[
+        "adopt a site=x",
+        "adopt b site=y",
+        "adopt c site=y",
+        "retire a",
+        "retire b",
+    ]);
+    assert_eq!(todo(&sites, ""), ["mint x"]);
+    assert_eq!(todo(&Script::default(), "pools: [{name: p, buffer: 8}]"), NOTHING);
+}
+
+#[test]
+fn with_only_reserves_left_the_pool_is_empty_and_one_is_to_be_released() {
+    let script =
+        Script::pool(1).then(&["adopt spare probe=false", "adopt other probe=false", "burn u0"]);
+    assert_eq!(todo(&script, ""), ["release spare", "replace u0"]);
+    let mut run = script.clone().run();
+    let status = run.status(Time::EPOCH + Span::minutes(100));
+    assert_eq!((status.live, status.serving, status.reserves), (2, 0, 2));
+    assert_eq!(status.alerts[0], AlertName::PoolEmpty);
+    assert_near(status.availability.observed_avg.unwrap(), 0.03, 1e-6);
+    assert!(status.advice.unwrap().starts_with("Release a reserve"));
+    assert_eq!(script.then(&["adopt spare"]).run().last().alerts, []);
+}
+
+#[test]
+fn a_reserve_covers_a_dark_site_once_it_is_released_for_it() {
+    let script =
+        Script::default().then(&["adopt a site=farsi", "adopt spare probe=false", "burn a"]);
+    assert_eq!(todo(&script, ""), ["release spare farsi", "replace a farsi"]);
+    let run = script.then(&["adopt spare site=farsi"]).run();
+    assert_eq!((run.last().sites, run.last().sites_uncovered, run.last().serving), (1, 0, 1));
+}
