@@ -22,19 +22,27 @@ pools:
     buffer: 8 # the target size; a buffer event overrides it; default: inferred
     alpha: 0.95 # this share of sessions must stay reachable throughout
     session: 30m
-    #- mint_capacity: 24/day # what you believe you can mint; evidence can overrule it
+    # All of this is learned. Declare what you know, and it holds from the first day.
+    #- minter:
+    #-   lead_time: 2h # the working time that one replacement takes; evidence can overrule it
+    #-   concurrency: 3 # the units that it works on at once, or mints in one run
+    #-   calendar: Mon-Fri 09:00-17:00 +03:30 # or always, daily 03:00, every 6h
+    #-   quota: 50/week
+    #- censor: {calendar: always, burst: 1}
+    #- mint_capacity: 24/day # in place of a lead time
     model: constant # or per_unit, or providers: see docs/model.md
-    unit: host # or registrable_domain, if the censor blocks whole domains
+    unit: host # or what else the censor blocks in one go: registrable_domain, or host_port
     horizon: 24h # how far ahead the chance of running dry looks
     confirm_after: 2m # a failure in the region must last this long to be a block
     takedown_after: 1h # a failure from the control too must last this long to be a takedown
     silence_after: 15m # the shortest pause in probes that is silence
-    uncovered_after: 30m # how long a site may have no live unit before SiteUncovered
+    #- uncovered_after: 30m # how long a site may be dark; default: as long as a usual replacement
     # Without these or address events, the address layer is taken as perfect.
     #- address: {endpoints: 24, rotation: 60s, discovery: 30s}
-    #- prices: {per_mint: 0.01, per_unit_day: 0.002} # for the planner
+    #- prices: {per_mint: 0.01, per_unit_day: 0.002} # for the planner, and each provider's cost
+    #- provider_prices: {fastly: {per_unit_day: 0.01}} # where a provider's differ
 
-# Pools that are wound down or were a slip. Their events are kept, but no longer looked at.
+# Pools that are wound down or were a slip. They are not shown, but keep all that they knew.
 #- closed_pools: [old]
 
 # Where to fetch events from. docs/sources.md has a recipe and every key for each kind.
@@ -53,6 +61,7 @@ service_discovery: false # true serves unit names at /api/v1/targets
 #-     url: {file: /etc/burnwatch/slack-url}
 #-     min_severity: critical
 #-     remind_every: 4h
+#-     blocks: true # also each block and recovery
 #- heartbeat: {url: "https://deadman.example/ping/1234", every: 1m}
 
 # With tokens, only /healthz, /readyz and the page's own files need none. Listening beyond
