@@ -571,7 +571,7 @@ pub mod lifetimes {
     use crate::types::time::Span;
 
     /// Where the bands of age begin: from being found in a certificate log to being long forgotten.
-    pub const AGES: [Span; 7] = [
+    pub const AGES: [Span; AGE_BANDS] = [
         Span::ZERO,
         Span::hours(6),
         Span::days(1),
@@ -580,6 +580,8 @@ pub mod lifetimes {
         Span::days(30),
         Span::days(90),
     ];
+    /// Array types use this, since `AGES.len()` there is a cycle to an optimising compiler.
+    pub const AGE_BANDS: usize = 7;
     /// What it is worth that a band is like the others. A band with fewer burns says little.
     pub const PRIOR_BURNS: f64 = 8.0;
     /// With less exposure, any rate would be absurdly high.

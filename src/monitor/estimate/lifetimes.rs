@@ -28,7 +28,7 @@ pub struct Exposure {
 /// Of one provider, or of all.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Lives {
-    by_age: [Exposure; tuning::AGES.len()],
+    by_age: [Exposure; tuning::AGE_BANDS],
     /// The units that were burned or retired.
     pub ended: u32,
 }
