@@ -83,6 +83,8 @@ pub fn calls<'a>(
         }
         ReceiverKind::Slack => post(url, chat::slack(message)),
         ReceiverKind::Discord => {
+            // With no version in the path, `Retry-After` comes in milliseconds.
+            url.set_path(&url.path().replacen("/api/webhooks/", "/api/v10/webhooks/", 1));
             // Without this, a message that was not saved gives no error.
             url.query_pairs_mut().append_pair("wait", "true");
             post(url, chat::discord(message))

@@ -74,6 +74,7 @@ async fn discord_gets_no_markup_mentions_or_previews() {
             && body["allowed_mentions"] == json!({"parse": []})
             && body["flags"] == 4
             && seen.parameters()["wait"] == "true"
+            && seen.uri.path().ends_with("/api/v10/webhooks/1/a")
     });
     let [firing, _] =
         incident(&server.await, "kind: discord, url: 'URL/api/webhooks/1/a'", 1).await;
