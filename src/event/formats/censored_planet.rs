@@ -1,6 +1,7 @@
-//! Censored Planet's Hyperquack (v1, v2, v2-raw) and Satellite (v1, v2) rows.
+//! Censored Planet's Hyperquack (v1, v2, v2-raw) and Satellite (v1, v2, v2.2-raw) rows.
 
 use std::io::BufRead;
+use std::net::IpAddr;
 
 use anyhow::{Context, Result};
 use serde_json::Value;
@@ -26,10 +27,12 @@ const SIGNAL: [(&str, bool); 4] = [
     ("no_response_in_measurement_matches_template", true),
     ("passed", false),
 ];
-const HOST: &[&str] = &["/Keyword", "/test_url", "/domain", "/query"];
-const VANTAGE: &[&str] = &["/Server", "/vp", "/server_ip", "/resolver"];
-const COUNTRY: &[&str] = &["/location/country_code", "/server_country"];
+const HOST: &[&str] = &["/Keyword", "/domain", "/test_url", "/query"];
+const VANTAGE: &[&str] = &["/Server", "/vp", "/server_ip", "/resolver", "/resolver_ip"];
+const COUNTRY: &[&str] = &["/location/country_code", "/server_country", "/resolver_country"];
 const TIME: &[&str] = &["/start_time", "/Results/0/StartTime", "/response/0/start_time"];
+/// The DNS response code for a name that does not exist.
+const NO_SUCH_NAME: i64 = 3;
 
 /// Reads a file, and gives the number of rows that proved nothing.
 pub fn read(reader: impl BufRead, defaults: &Defaults, events: &mut Vec<Event>) -> Result<usize> {
@@ -51,9 +54,11 @@ fn event(row: &Value, defaults: &Defaults) -> Result<Option<Event>> {
     let text = |places: &[&str]| {
         places.iter().find_map(|place| row.pointer(place)?.as_str().filter(|text| !text.is_empty()))
     };
-    let blocked = SIGNAL.iter().find_map(|&(key, value)| Some(row[key].as_bool()? == value));
-    let (blocked, host) =
-        blocked.zip(text(HOST)).context("it is not a Hyperquack or Satellite row")?;
+    let stated = SIGNAL.iter().find_map(|&(key, value)| Some(row[key].as_bool()? == value));
+    let host = (text(HOST).filter(|_| stated.is_some() || row["resolver_ip"].is_string()))
+        .context("it is not a Hyperquack or Satellite row")?;
+    let unit = host.parse::<Unit>().context("its host")?.without_port();
+    let Some(blocked) = stated.or_else(|| judge_answers(row, &unit)) else { return Ok(None) };
     let time = text(TIME)
         .map(time)
         .transpose()?
@@ -64,13 +69,50 @@ fn event(row: &Value, defaults: &Defaults) -> Result<Option<Event>> {
         .transpose()
         .context("its country")?
         .or_else(|| defaults.region.clone());
+    let region = if row["resolver_is_trusted"] == true { Some(Region::CONTROL) } else { region };
     let probe = Probe {
-        unit: host.parse::<Unit>().context("its host")?.without_port(),
+        unit,
         vantage: text(VANTAGE).unwrap_or("censored-planet").parse().context("its vantage")?,
         region: region.and_then(Region::specific),
         ok: !blocked,
     };
     Ok(Some(Event::probe(time, probe)))
+}
+
+/// Whether a raw Satellite row shows a block. Such a row has no verdict, and an ordinary address may
+/// be the site's or a block page's, so many show nothing.
+fn judge_answers(row: &Value, unit: &Unit) -> Option<bool> {
+    let answers = one_or_many(&row["answers"]);
+    let is_genuine = |answer: &Value| {
+        let names = ["https_tls_cert_common_name", "https_tls_cert_alternative_names"];
+        let mut names = (names.iter().flat_map(|key| one_or_many(&answer[key])))
+            .filter_map(Value::as_str)
+            .flat_map(|names| names.split([',', ' ']))
+            .filter_map(|name| Unit::or_pattern(name).ok());
+        let mut matches = answer["matches_control"].as_object().into_iter().flatten();
+        row["resolver_is_trusted"] == true
+            || matches.any(|(_, matched)| *matched == true)
+            || names.any(|name| name == *unit || name.covers(unit))
+    };
+    let leads_nowhere = |answer: &Value| match answer["ip"].as_str().map(str::parse) {
+        Some(Ok(IpAddr::V4(ip))) => ip.is_private() || ip.is_loopback() || ip.is_unspecified(),
+        Some(Ok(IpAddr::V6(ip))) => ip.is_unique_local() || ip.is_loopback() || ip.is_unspecified(),
+        Some(Err(_)) | None => false,
+    };
+    if row["received_rcode"] == NO_SUCH_NAME
+        || !answers.is_empty() && answers.iter().all(leads_nowhere)
+    {
+        return Some(true);
+    }
+    answers.iter().any(is_genuine).then_some(false)
+}
+
+fn one_or_many(value: &Value) -> &[Value] {
+    match value {
+        Value::Null => &[],
+        Value::Array(items) => items,
+        one => std::slice::from_ref(one),
+    }
 }
 
 /// RFC 3339, or Go's "2021-04-25 15:37:16.85 -0400 EDT m=+13035.1". Whole seconds are kept.

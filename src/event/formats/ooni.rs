@@ -13,6 +13,9 @@ use crate::types::time::Time;
 const TEST: &str = "web_connectivity";
 const CONTROL_VANTAGE: &str = "ooni-control";
 const UNKNOWN_COUNTRY: &str = "ZZ";
+/// The flag in `x_status` for a name that exists neither for the probe nor for the control. Version
+/// 0.4 of the test calls that accessible.
+const NO_SUCH_NAME: u64 = 4;
 
 /// The fields of all three forms.
 #[derive(Debug, Default, Deserialize)]
@@ -38,6 +41,8 @@ pub struct Record {
 #[serde(default)]
 pub struct Metadata {
     pub next_url: Option<String>,
+    /// The seconds that the server took.
+    pub query_time: Option<f64>,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -45,6 +50,7 @@ pub struct Metadata {
 struct TestKeys {
     blocking: Value,
     accessible: Option<bool>,
+    x_status: Value,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -67,10 +73,15 @@ impl Record {
         }
         Ok(match &self.test_keys {
             Some(TestKeys { blocking: Value::String(_), .. }) => Outcome::Blocked,
-            Some(TestKeys { blocking: Value::Bool(false), accessible: Some(true) }) => {
+            Some(TestKeys { x_status, .. })
+                if x_status.as_u64().is_some_and(|flags| flags & NO_SUCH_NAME != 0) =>
+            {
+                Outcome::DownEverywhere
+            }
+            Some(TestKeys { blocking: Value::Bool(false), accessible: Some(true), .. }) => {
                 Outcome::Reachable
             }
-            Some(TestKeys { blocking: Value::Bool(false), accessible: Some(false) }) => {
+            Some(TestKeys { blocking: Value::Bool(false), accessible: Some(false), .. }) => {
                 Outcome::DownEverywhere
             }
             None if self.confirmed == Some(true) => Outcome::Blocked,

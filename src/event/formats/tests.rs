@@ -54,6 +54,35 @@ fn each_ooni_outcome_gives_its_probes() {
 }
 
 #[test]
+fn a_name_that_no_longer_exists_is_down_everywhere_though_ooni_calls_it_accessible() {
+    let keys =
+        |flags| json!({"test_keys": {"blocking": false, "accessible": true, "x_status": flags}});
+    assert_eq!(probes(OONI, &measurement(&keys(2052))).unwrap(), ["IR false", "control false"]);
+    assert_eq!(probes(OONI, &measurement(&keys(1))).unwrap(), ["IR true"]);
+}
+
+#[test]
+fn a_raw_satellite_row_is_judged_by_its_answers() {
+    let certified =
+        json!([{"ip": "192.0.2.9", "https_tls_cert_alternative_names": ["*.cdn.example"]}]);
+    for (trusted, code, answers, expected) in [
+        (false, 3, json!([]), &["IR false"][..]),
+        (false, 0, json!([{"ip": "10.10.34.35"}]), &["IR false"]),
+        (false, 0, certified, &["IR true"]),
+        (false, 0, json!([{"ip": "192.0.2.9"}]), &[]),
+        (false, -1, json!(null), &[]),
+        (true, 0, json!({"ip": "192.0.2.9"}), &["control true"]),
+    ] {
+        let row = json!({
+            "domain": "a.cdn.example", "domain_is_control": false, "start_time": "2023-01-01T00:00:00-05:00",
+            "resolver_ip": "192.0.2.1", "resolver_country": "IR", "resolver_is_trusted": trusted,
+            "received_rcode": code, "answers": answers,
+        });
+        assert_eq!(probes(PLANET, &row).unwrap(), expected, "{row}");
+    }
+}
+
+#[test]
 fn an_ooni_row_without_an_anomaly_proves_nothing() {
     let rows = [(false, false), (true, false), (true, true)]
         .map(|(anomaly, failure)| measurement(&json!({"anomaly": anomaly, "failure": failure})));
