@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::event::{Body, Event};
+use crate::event::{Event, Probe};
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::{Span, Time};
@@ -26,11 +26,16 @@ impl Skews {
 
     pub(super) fn note(&self, events: &[Event], now: Time) {
         let mut newest = foldhash::HashMap::default();
-        for event in events {
-            if let Body::Probe(probe) = &event.body {
-                let time = newest.entry((&probe.vantage, &probe.region)).or_insert(event.time);
-                *time = event.time.max(*time);
-            }
+        let mut probes =
+            events.iter().filter_map(|event| Some((event.time, event.as_probe()?))).peekable();
+        // Probes tend to come vantage by vantage, and comparing is cheaper than looking up.
+        while let Some((time, Probe { vantage, region, .. })) = probes.next() {
+            let is_alike =
+                |(_, next): &(Time, &Probe)| next.vantage == *vantage && next.region == *region;
+            let time = std::iter::from_fn(|| probes.next_if(is_alike))
+                .fold(time, |latest, (time, _)| latest.max(time));
+            let known = newest.entry((vantage, region)).or_insert(time);
+            *known = time.max(*known);
         }
         let mut readings = self.lock();
         for ((vantage, region), time) in newest.into_iter().take(limits::VANTAGE_SERIES) {

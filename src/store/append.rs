@@ -6,16 +6,33 @@ use super::admission::{Names, Rules};
 use super::block::{self, Block};
 use super::duplicates::SeenProbes;
 use super::identities::Identity;
+use super::probe_ids::{Claim, ProbeIds};
 use super::rows::{self, Cell};
 use super::{Document, Replacement, Result, Store, Transaction};
 use crate::event::kept::Kept;
 use crate::event::{BadEvent, Batch, Event, Fact};
 
-#[derive(Default)]
+/// From this many probes, a batch gains nothing by sharing its blocks with other batches.
+const PACKED_ALONE: usize = 256;
+
 pub struct Submission {
     pub batch: Batch,
     /// A source's cursor, which moves only if the events are stored.
-    pub cursor: Option<Replacement>,
+    cursor: Option<Replacement>,
+    /// The blocks that the batch comes to if all its events are new.
+    blocks: Option<Vec<Block>>,
+}
+
+impl Submission {
+    /// A large batch of probes is packed here, by its sender. Senders work side by side, while the
+    /// appender takes one commit at a time.
+    pub fn new(batch: Batch, cursor: Option<Replacement>) -> Self {
+        // The config in force at the commit decides whether a port is kept.
+        let is_final = |event: &Event| event.as_probe().is_some_and(|probe| !probe.unit.has_port());
+        let blocks = (batch.events.len() >= PACKED_ALONE && batch.events.iter().all(is_final))
+            .then(|| Block::pack(batch.events.iter().map(|event| (event.time, &event.body))));
+        Self { batch, cursor, blocks }
+    }
 }
 
 /// What became of a batch.
@@ -58,6 +75,8 @@ pub struct Appender {
     store: Store,
     /// What the database held after this appender's last commit. A failure drops it.
     known: Option<Known>,
+    /// Read when a probe first has an id. It takes too long to read again after each other writer's commit.
+    pub(super) ids: Option<ProbeIds>,
 }
 
 struct Known {
@@ -68,7 +87,7 @@ struct Known {
 
 impl Appender {
     pub fn new(store: Store) -> Self {
-        Self { store, known: None }
+        Self { store, known: None, ids: None }
     }
 
     /// Gives each batch's outcome, once they are all on disk.
@@ -77,7 +96,7 @@ impl Appender {
         submissions: &mut [Submission],
         rules: &Rules,
     ) -> Result<Vec<std::result::Result<Receipt, BadEvent>>> {
-        let known = self.known.take();
+        let (known, mut ids) = (self.known.take(), self.ids.take());
         let mut tx = self.store.begin_with(1).await?;
         let seq = tx.head.seq;
         let mut known = match known {
@@ -98,31 +117,40 @@ impl Appender {
                 Err(bad) => Err(bad),
             });
         }
-        let taken: Vec<&Submission> = submissions
-            .iter()
-            .zip(&admitted)
-            .filter(|(_, outcome)| outcome.is_ok())
-            .map(|(taken, _)| taken)
-            .collect();
-        let events: Vec<&Event> =
-            taken.iter().flat_map(|submission| &submission.batch.events).collect();
-        let fates = tx.classify(&events, &mut known.probes).await?;
+        let (mut taken, mut cursors) = (Vec::new(), Vec::new());
+        for (submission, outcome) in submissions.iter_mut().zip(&admitted) {
+            if outcome.is_ok() {
+                taken.push((&submission.batch.events, submission.blocks.take()));
+                cursors.extend(submission.cursor.as_ref());
+            }
+        }
+        let events: Vec<&Event> = taken.iter().flat_map(|&(events, _)| events).collect();
+        let fates = tx.classify(&events, &mut known.probes, &mut ids).await?;
 
-        let new: Vec<&Event> = events
-            .iter()
-            .zip(&fates)
-            .filter(|(_, fate)| **fate == Fate::New)
-            .map(|(event, _)| *event)
-            .collect();
+        let (mut new, mut packed, mut rest) = (Vec::new(), Vec::new(), fates.as_slice());
+        for (events, blocks) in taken {
+            let fates = rest.split_off(..events.len()).unwrap_or_default();
+            match blocks.filter(|_| fates.iter().all(|fate| *fate == Fate::New)) {
+                Some(blocks) => packed.extend(blocks),
+                None => new.extend(
+                    events
+                        .iter()
+                        .zip(fates)
+                        .filter(|(_, fate)| **fate == Fate::New)
+                        .map(|(event, _)| event),
+                ),
+            }
+        }
+        tx.insert_blocks(seq, packed).await?;
         tx.insert(seq, &new).await?;
         known.names.save(&mut tx.link).await?;
         let names_stand = tx.undo(&new).await?;
-        for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
+        for cursor in cursors {
             tx.replace(cursor).await?;
         }
         tx.commit().await?;
         known.probes.trim();
-        self.known = names_stand.then_some(known);
+        (self.known, self.ids) = (names_stand.then_some(known), ids);
 
         let mut rest = fates.as_slice();
         let receipt = |(submission, notes): (&Submission, std::result::Result<_, _>)| {
@@ -138,39 +166,77 @@ impl Appender {
 }
 
 impl Transaction {
-    async fn classify(&mut self, events: &[&Event], seen: &mut SeenProbes) -> Result<Vec<Fate>> {
+    async fn classify(
+        &mut self,
+        events: &[&Event],
+        seen: &mut SeenProbes,
+        ids: &mut Option<ProbeIds>,
+    ) -> Result<Vec<Fate>> {
         let closed_before = self.closed_before;
         let is_expired = |event: &Event| event.time < closed_before && expires(event);
-        let identities: Vec<_> =
-            events.iter().map(|event| event.identity().filter(|_| !is_expired(event))).collect();
-        let identified: Vec<_> = events
-            .iter()
-            .zip(&identities)
-            .filter_map(|(event, identity)| Some((*event, (*identity)?)))
+        let mut fates: Vec<_> = (events.iter())
+            .map(|event| if is_expired(event) { Fate::Expired } else { Fate::New })
             .collect();
-        let mut unseen = self.claim(&identified).await?;
+        self.find_repeated_identities(events, &mut fates, ids).await?;
         seen.recall(&mut self.link, events).await?;
-
-        let fate = |(event, identity): (&&Event, Option<Identity>)| {
-            if is_expired(event) {
-                return Fate::Expired;
+        for (event, fate) in events.iter().zip(&mut fates) {
+            let is_repeat = *fate == Fate::New
+                && block::Row::of(&event.body).is_some()
+                && !seen.insert(event.time, &event.body);
+            if is_repeat && event.timed && event.id.is_none() {
+                *fate = Fate::Duplicate;
             }
-            let is_packed = block::Row::of(&event.body).is_some();
-            let is_new = identity.is_none_or(|identity| unseen.remove(&identity))
-                && (!is_packed
-                    || seen.insert(event.time, &event.body)
-                    || identity.is_some()
-                    || !event.timed);
-            if is_new { Fate::New } else { Fate::Duplicate }
-        };
-        Ok(events.iter().zip(identities).map(fate).collect())
+        }
+        Ok(fates)
+    }
+
+    /// Marks the facts, and the probes with an id, that were sent before.
+    async fn find_repeated_identities(
+        &mut self,
+        events: &[&Event],
+        fates: &mut [Fate],
+        ids: &mut Option<ProbeIds>,
+    ) -> Result<()> {
+        let has_probe_ids =
+            events.iter().any(|event| event.id.is_some() && event.as_probe().is_some());
+        let mut probe_ids = None;
+        if has_probe_ids {
+            let loaded = ProbeIds::load(ids.take(), self).await?;
+            probe_ids = Some(ids.insert(loaded));
+        }
+        let (mut indexed, mut open_fates): (Vec<(&Event, Identity)>, _) = (Vec::new(), Vec::new());
+        for (event, fate) in events.iter().zip(fates).filter(|(_, fate)| **fate == Fate::New) {
+            let Some(identity) = event.identity() else { continue };
+            let ids = probe_ids.as_mut().filter(|_| event.as_probe().is_some());
+            match ids.map_or(Claim::Unknown, |ids| ids.claim(&identity, event.time)) {
+                Claim::New => {}
+                Claim::Duplicate => *fate = Fate::Duplicate,
+                Claim::Unknown => {
+                    indexed.push((event, identity));
+                    open_fates.push(fate);
+                }
+            }
+        }
+        if let Some(ids) = probe_ids {
+            ids.save(self).await?;
+        }
+        let mut unseen = self.claim(&indexed).await?;
+        for ((_, identity), fate) in indexed.iter().zip(open_fates) {
+            if !unseen.remove(identity) {
+                *fate = Fate::Duplicate;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn insert_blocks(&mut self, seq: i64, blocks: Vec<Block>) -> Result<()> {
+        let rows = blocks.into_iter().map(|block| block.into_row(seq)).collect();
+        rows::insert(&mut self.link, block::TABLE, "", rows).await.map(drop)
     }
 
     pub(super) async fn insert(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
-        let blocks = Block::pack(events.iter().map(|event| (event.time, &event.body)));
-        let blocks = blocks.into_iter().map(|block| block.into_row(seq)).collect();
-        rows::insert(&mut self.link, block::TABLE, "", blocks).await?;
-
+        self.insert_blocks(seq, Block::pack(events.iter().map(|event| (event.time, &event.body))))
+            .await?;
         let mut facts = Vec::new();
         for &event in events.iter().filter(|event| block::Row::of(&event.body).is_none()) {
             if let Some(Kept::Document { name, body }) = event.as_kept() {

@@ -13,12 +13,13 @@ use super::rows::{self, Cell};
 use super::{Access, Location, Store};
 
 const PAGE_DEADLINE: Duration = Duration::from_secs(60);
-const TABLES: [&str; 10] = [
+const TABLES: [&str; 11] = [
     "log (seq, horizon, closed)",
     "facts (id, seq, time, body, evidence)",
     "probe_blocks (id, seq, first_time, last_time, body, lasting)",
     "identities (hash, expires, subject)",
     "undone (event, time, seq)",
+    "probe_ids (seq, part, expires, hashes)",
     "changes (id, pool, unit, confirmed, stands, news, body)",
     "names (kind, name, used)",
     "checkpoints (time, version, state, seq)",

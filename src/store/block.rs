@@ -101,11 +101,14 @@ impl Block {
         let mut units = IndexSet::with_capacity_and_hasher(rows.len(), RandomState::default());
         let mut vantages = IndexSet::with_hasher(RandomState::default());
         let (first, Row { format, .. }) = rows[0];
-        let mut last = first;
+        let (mut last, mut last_vantage) = (first, 0);
         let rows = rows.iter().map(|&(time, Row { format: _, unit, vantage, ok })| {
             let step = time - std::mem::replace(&mut last, time);
-            let (unit, vantage) = (units.insert_full(unit).0, vantages.insert_full(vantage).0);
-            ((step / Span::TICK) as u32, unit as u16, 2 * vantage as u16 + u16::from(ok))
+            if vantages.get_index(last_vantage) != Some(&vantage) {
+                last_vantage = vantages.insert_full(vantage).0;
+            }
+            let unit = units.insert_full(unit).0;
+            ((step / Span::TICK) as u32, unit as u16, 2 * last_vantage as u16 + u16::from(ok))
         });
         let packed = Packed {
             probes: rows.collect(),

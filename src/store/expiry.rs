@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use sqlx::query;
 
-use super::block::{self, Block, SPAN};
+use super::block::{Block, SPAN};
 use super::read::earliest_fact_since;
-use super::{Checkpoint, Head, Result, Store, Transaction, rows};
+use super::{Checkpoint, Head, Result, Store, Transaction};
 use crate::event::Event;
 use crate::types::time::Time;
 
@@ -74,7 +74,9 @@ impl Store {
                       WHERE first_time < $1 AND lasting = 0 LIMIT $2) RETURNING 1";
         let identities = "DELETE FROM identities WHERE hash IN (SELECT hash FROM identities
                           WHERE expires < $1 LIMIT $2) RETURNING 1";
-        for statement in [blocks, identities] {
+        let ids = "DELETE FROM probe_ids WHERE (seq, part) IN (SELECT seq, part FROM probe_ids
+                   WHERE expires < $1 LIMIT $2) RETURNING 1";
+        for statement in [blocks, identities, ids] {
             let some = || query(statement).bind(horizon).bind(ROWS_AT_ONCE);
             while !self.writer.get().await?.rows(some()).await?.is_empty() {}
         }
@@ -127,8 +129,7 @@ impl Transaction {
                     .unpack(|time, body| events.push((time, body)))?;
             }
             let blocks = Block::pack(events.iter().map(|(time, body)| (*time, body)));
-            let blocks = blocks.into_iter().map(|block| block.into_row(latest)).collect();
-            rows::insert(&mut self.link, block::TABLE, "", blocks).await?;
+            self.insert_blocks(latest, blocks).await?;
         }
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! Recognising facts, and probes with an id, that were sent before.
+//! Recognising facts that were sent before, through an index of their identities.
 
 use std::collections::{HashMap, HashSet};
 

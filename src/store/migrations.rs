@@ -35,6 +35,12 @@ const SCHEMAS: &[Schema] = &[
         sqlite: include_str!("../../migrations/sqlite/0003_timeline.sql"),
         postgres: include_str!("../../migrations/postgres/0003_timeline.sql"),
     },
+    Schema {
+        version: 4,
+        description: "probe ids",
+        sqlite: include_str!("../../migrations/sqlite/0004_probe_ids.sql"),
+        postgres: include_str!("../../migrations/postgres/0004_probe_ids.sql"),
+    },
 ];
 
 pub fn migrator(location: &Location) -> Migrator {

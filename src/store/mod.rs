@@ -18,6 +18,7 @@ mod leader;
 mod link;
 mod migrations;
 mod outbox;
+mod probe_ids;
 mod read;
 mod rows;
 mod undo;

@@ -46,10 +46,8 @@ impl Database {
             arrival: Some(at(self.store.head().await.unwrap().seq)),
             ..Defaults::default()
         };
-        let submission = |text: &&str| Submission {
-            batch: Batch::parse(text, &defaults).unwrap(),
-            cursor: None,
-        };
+        let submission =
+            |text: &&str| Submission::new(Batch::parse(text, &defaults).unwrap(), None);
         let outcomes = self
             .appender
             .append(
@@ -118,6 +116,33 @@ async fn an_event_sent_again_is_a_duplicate(mut db: Database) {
     assert_eq!(db.append(&[&all, &all]).await, ["5/0/0", "1/4/0"]);
     db.appender = Appender::new(db.store.clone());
     assert_eq!(db.append(&[&all, &probe(60, 2)]).await, ["1/4/0", "1/0/0"]);
+}
+
+async fn a_probes_id_is_known_to_every_writer_until_it_expires(mut db: Database) {
+    let with_id = |id: &str, seconds| probe(seconds, 1).replace('}', &format!(r#","id":"{id}"}}"#));
+    let mut other = Appender::new(db.store.clone());
+    assert_eq!(db.append(&[&with_id("a", 60), &with_id("a", 61)]).await, ["1/0/0", "0/1/0"]);
+    std::mem::swap(&mut db.appender, &mut other);
+    assert_eq!(db.append(&[&with_id("a", 62), &with_id("b", 60)]).await, ["0/1/0", "1/0/0"]);
+    db.appender = other;
+    assert_eq!(db.append(&[&with_id("b", 63)]).await, ["0/1/0"]);
+
+    // With no room in memory it gets an index row, as every id did in the first release.
+    db.appender.ids.as_mut().unwrap().fill();
+    let batches = [with_id("c", 9000), with_id("c", 9001), with_id("a", 64)];
+    assert_eq!(
+        db.append(&batches.each_ref().map(String::as_str)).await,
+        ["1/0/0", "0/1/0", "0/1/0"]
+    );
+    db.expire(60, &[]).await;
+    assert_eq!(db.count("SELECT 1 FROM probe_ids").await, 0);
+    assert_eq!(db.append(&[&with_id("a", 9002), &with_id("c", 9003)]).await, ["1/0/0", "0/1/0"]);
+}
+
+async fn a_large_batch_is_stored_once_whether_it_is_new_in_whole_or_in_part(mut db: Database) {
+    let batch = |units: std::ops::Range<u32>| units.map(|unit| probe(60, unit)).collect::<String>();
+    assert_eq!(db.append(&[&batch(0..300), &batch(200..500)]).await, ["300/0/0", "200/100/0"]);
+    assert_eq!(read(&db.store, Time::EPOCH..Time::END).await.len(), 500);
 }
 
 async fn a_buffer_with_no_time_repeats_only_the_latest(mut db: Database) {
@@ -339,6 +364,8 @@ macro_rules! on_both_engines {
 
 on_both_engines!(
     an_event_sent_again_is_a_duplicate,
+    a_large_batch_is_stored_once_whether_it_is_new_in_whole_or_in_part,
+    a_probes_id_is_known_to_every_writer_until_it_expires,
     a_buffer_with_no_time_repeats_only_the_latest,
     an_adoption_with_no_time_repeats_only_its_units_latest,
     an_undone_event_is_not_read_and_can_be_sent_afresh,

@@ -103,7 +103,7 @@ impl Pool {
             ok: probe.ok,
         };
         let mut results = Vec::with_capacity(probes.len());
-        let mut newcomers = Vec::new();
+        let (mut newcomers, mut last_vantage) = (Vec::new(), None);
         for probe in probes {
             let canary = context.settings.canaries.iter().position(|canary| *canary == probe.unit);
             let unit = || self.units.find(&probe.unit, &self.settings).map(Subject::Unit);
@@ -111,7 +111,13 @@ impl Pool {
             else {
                 continue;
             };
-            match self.detector.vantages.get_index_of(&Borrowed(&probe.vantage, &probe.region)) {
+            let (vantages, key) =
+                (&self.detector.vantages, Borrowed(&probe.vantage, &probe.region));
+            let is_same = |&last: &usize| {
+                vantages.get_index(last).is_some_and(|(last, _)| key.equivalent(last))
+            };
+            last_vantage = last_vantage.filter(is_same).or_else(|| vantages.get_index_of(&key));
+            match last_vantage {
                 Some(vantage) => results.push(result(subject, vantage, probe)),
                 None => newcomers.push((
                     VantageKey { name: probe.vantage.clone(), region: probe.region.clone() },
