@@ -1,22 +1,29 @@
 //! Events from the versions of a list: files, or a file's history in git.
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
 
+use super::git::{Version, Versions};
 use super::inputs::name;
 use super::output::{note, progress};
 use crate::engine::Clock;
-use crate::event::formats::inventory::{List, Removal, Rules, Tracker};
+use crate::event::formats::PassedOver;
+use crate::event::formats::inventory::{List, ListFormat, Removal, Rules, Tracker};
 use crate::event::input;
 use crate::event::{Defaults, Event};
 use crate::types::time::{Span, Time};
-use crate::types::words::counted;
+
+/// This many versions are parsed side by side.
+const VERSIONS_AT_ONCE: usize = 32;
 
 #[derive(Default, clap::Args)]
 #[command(next_help_heading = "With --from inventory")]
 pub struct ListOptions {
+    /// The list's format [default: detected, but never urls]
+    #[arg(long, value_name = "FORMAT")]
+    format: Option<ListFormat>,
     /// Read every version of the file in its git repository
     #[arg(long)]
     git: bool,
@@ -49,8 +56,13 @@ impl ListOptions {
             probe: true,
             keep_ports,
         };
-        let mut history =
-            History { tracker: Tracker::default(), rules, latest: None, events: Vec::new() };
+        let mut history = History {
+            tracker: Tracker::default(),
+            rules,
+            format: self.format,
+            latest: Time::EPOCH,
+            events: Vec::new(),
+        };
         for path in files {
             let read = if self.git {
                 history.read_git(path)
@@ -59,7 +71,7 @@ impl ListOptions {
             };
             read.with_context(|| name(path))?;
         }
-        history.confirm(Clock::system());
+        history.pass_time(Clock::system());
         history.events.sort_by_key(|event| event.time);
         Ok(history.events)
     }
@@ -68,86 +80,71 @@ impl ListOptions {
 struct History {
     tracker: Tracker,
     rules: Rules,
-    latest: Option<(Time, List)>,
+    format: Option<ListFormat>,
+    /// The time of the latest version.
+    latest: Time,
     events: Vec<Event>,
 }
 
 impl History {
     /// The latest version stood until `time`, which may be long enough for its removals to count.
-    fn confirm(&mut self, time: Time) {
-        if let Some((since, list)) = &self.latest {
-            self.events.extend(self.tracker.update(list.clone(), time.max(*since), &self.rules));
-        }
+    fn pass_time(&mut self, time: Time) {
+        self.latest = self.latest.max(time);
+        self.events.extend(self.tracker.wait(self.latest, &self.rules));
     }
 
-    fn add(&mut self, time: Time, text: &str) -> Result<()> {
-        let list = List::parse(text, None)?.finished();
-        ensure!(!list.units.is_empty(), "the list has no units");
-        let time = self.latest.as_ref().map_or(time, |(latest, _)| time.max(*latest));
-        self.confirm(time);
-        self.events.extend(self.tracker.update(list.clone(), time, &self.rules));
-        self.latest = Some((time, list));
-        Ok(())
+    fn parse(&self, text: &str) -> Result<List> {
+        List::parse(text, self.format)?.finished().with_units()
+    }
+
+    /// Gives what the list passed over.
+    fn add(&mut self, time: Time, mut list: List) -> PassedOver {
+        let passed_over = std::mem::take(&mut list.passed_over);
+        self.pass_time(time);
+        self.events.extend(self.tracker.update(list, self.latest, &self.rules));
+        passed_over
     }
 
     fn read_file(&mut self, path: &Path, time: Option<Time>) -> Result<()> {
         let changed = || {
-            Some(
-                Time::EPOCH
-                    + path
-                        .metadata()
-                        .ok()?
-                        .modified()
-                        .ok()?
-                        .duration_since(std::time::UNIX_EPOCH)
-                        .ok()?
-                        .into(),
-            )
+            let modified = path.metadata().ok()?.modified().ok()?;
+            Some(Time::EPOCH + modified.duration_since(std::time::UNIX_EPOCH).ok()?.into())
         };
-        self.add(time.or_else(changed).unwrap_or_else(Clock::system), &input::read(path)?)
+        let list = self.parse(&input::read(path)?)?;
+        let entries = self.add(time.or_else(changed).unwrap_or_else(Clock::system), list);
+        entries
+            .summary("entries")
+            .inspect(|summary| note(format_args!("{}: {summary}", name(path))));
+        Ok(())
     }
 
     fn read_git(&mut self, path: &Path) -> Result<()> {
-        let path = std::path::absolute(path)?;
-        let (folder, file) = path.parent().zip(path.file_name()).context("it is no file")?;
-        let file = format!("./{}", file.to_string_lossy());
-        let git = |arguments: &[&str]| -> Result<Vec<u8>> {
-            let output = Command::new("git")
-                .arg("-C")
-                .arg(folder)
-                .args(arguments)
-                .output()
-                .context("cannot run git")?;
-            ensure!(
-                output.status.success(),
-                "git says: {}",
-                String::from_utf8_lossy(&output.stderr).trim()
-            );
-            Ok(output.stdout)
-        };
-        let log = String::from_utf8(git(&[
-            "log",
-            "--first-parent",
-            "--reverse",
-            "--no-show-signature",
-            "--format=%H %ct",
-            "--",
-            &file,
-        ])?)?;
-        let commits: Vec<_> = log.lines().filter_map(|line| line.split_once(' ')).collect();
-        ensure!(!commits.is_empty(), "git has no history of it");
-        let (bar, mut unreadable) = (progress(commits.len()), 0_u64);
-        for (commit, time) in bar.wrap_iter(commits.into_iter()) {
-            let version = git(&["cat-file", "blob", &format!("{commit}:{file}")])
-                .and_then(|bytes| self.add(time.parse()?, &input::decode(&bytes)?));
-            unreadable += u64::from(version.is_err());
+        let mut versions = Versions::of(path)?;
+        let total = versions.size_hint().0;
+        let (bar, mut unreadable, mut entries) =
+            (progress(total), PassedOver::default(), PassedOver::default());
+        for _ in 0..total.div_ceil(VERSIONS_AT_ONCE) {
+            let some: Vec<_> = versions.by_ref().take(VERSIONS_AT_ONCE).collect::<Result<_>>()?;
+            let parse = |Version { commit, bytes, .. }: &Version| {
+                let bytes = bytes.as_deref().context("it deletes the file");
+                let list = bytes.and_then(|bytes| self.parse(&input::decode(bytes)?));
+                list.with_context(|| format!("commit {commit:.10}"))
+            };
+            let lists: Vec<_> = some.par_iter().map(parse).collect();
+            for (version, list) in some.iter().zip(lists) {
+                match list {
+                    Ok(list) => entries.merge(self.add(version.time, list)),
+                    Err(cause) => unreadable.add(cause),
+                }
+                bar.inc(1);
+            }
         }
         bar.finish_and_clear();
-        if unreadable > 0 {
-            note(format_args!(
-                "passed over {} that could not be read",
-                counted(unreadable, "version")
-            ));
+        let summary = unreadable.summary(&format!("{total} versions"));
+        // With most versions missing, the events would misdate nearly every mint and loss.
+        ensure!(2 * unreadable.count() <= total, "{}", summary.unwrap_or_default());
+        for summary in summary.into_iter().chain(entries.summary("entries in all versions")) {
+            note(format_args!("{}: {summary}", name(path)));
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ mod daily;
 mod database;
 mod demo;
 mod frontier;
+mod git;
 mod history;
 mod inputs;
 mod inspect;

@@ -4,14 +4,14 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 use reqwest::{Method, StatusCode};
 
 use super::inputs::Inputs;
 use super::output::{Out, note, progress};
 use super::remote::{Connection, Remote};
 use crate::engine::Clock;
-use crate::event::formats::inventory::List;
+use crate::event::formats::inventory::{Entry, List};
 use crate::event::kept::Kept;
 use crate::event::{Defaults, Event, input, parse_json};
 use crate::http::client;
@@ -24,7 +24,7 @@ const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
 /// What an event is about, and the site that a list gives it.
-type Subject = (String, Option<String>);
+type Subject = (String, Entry);
 
 #[derive(clap::Args)]
 #[command(after_help = "Events:
@@ -130,17 +130,17 @@ impl Send {
             .get(1..)
             .filter(|subjects| !subjects.is_empty())
             .with_context(|| format!("name the {field} after the type"))?;
-        let event = |(subject, listed_site): Subject| {
+        let event = |(subject, listed): Subject| {
             let Self { ok, provider, site, state, id, replaces, .. } = self;
             serde_json::json!({
                 "type": self.words[0],
                 field: subject,
                 "ok": ok,
-                "provider": provider,
-                "site": site.clone().or(listed_site),
+                "provider": provider.clone().or(listed.provider.map(|name| name.to_string())),
+                "site": site.clone().or(listed.site.map(|name| name.to_string())),
                 "state": state,
                 "id": id,
-                "probe": !self.reserve,
+                "probe": !self.reserve && !listed.is_reserve,
                 "replaces": replaces,
             })
             .to_string()
@@ -153,14 +153,17 @@ impl Send {
                 None
             };
             text.extend(
-                listed.unwrap_or_else(|| vec![(subject.clone(), None)]).into_iter().map(event),
+                listed
+                    .unwrap_or_else(|| vec![(subject.clone(), Entry::default())])
+                    .into_iter()
+                    .map(event),
             );
         }
         Ok(parse_json(&text, defaults).map_err(|bad| anyhow!(bad.problem))?.events)
     }
 }
 
-/// If `subject` is a file and no unit, the units that it lists, each with its site.
+/// If `subject` is a file and no unit, the units that it lists, each with its details.
 fn listed_in(subject: &str) -> Result<Option<Vec<Subject>>> {
     /// No top-level domain is called so.
     const ENDINGS: [&str; 7] = ["txt", "csv", "json", "jsonl", "yaml", "yml", "gz"];
@@ -170,15 +173,11 @@ fn listed_in(subject: &str) -> Result<Option<Vec<Subject>>> {
     if !(path.is_file() || looks_like_a_file || subject == "-") {
         return Ok(None);
     }
-    let units = List::parse(&input::read(path)?, None)?.finished().units;
-    ensure!(!units.is_empty(), "it lists no units");
+    let List { units, passed_over, .. } =
+        List::parse(&input::read(path)?, None)?.finished().with_units()?;
     note(format_args!("{subject} is a file, and lists {}", counted(units.len() as u64, "unit")));
-    Ok(Some(
-        units
-            .into_iter()
-            .map(|(unit, site)| (unit.reveal().to_owned(), site.map(|site| site.to_string())))
-            .collect(),
-    ))
+    passed_over.summary("entries").inspect(|summary| note(format_args!("{subject}: {summary}")));
+    Ok(Some(units.into_iter().map(|(unit, entry)| (unit.reveal().to_owned(), entry)).collect()))
 }
 
 /// Evidence and records can be large, so each has a request of its own.

@@ -1,15 +1,15 @@
 //! Polling a list of units.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
-use super::Feed;
+use super::{Feed, Warnings};
 use crate::config::InventorySource;
 use crate::event::formats::inventory::{List, Rules, Tracker};
 use crate::event::input;
 use crate::http::client;
 use crate::types::limits;
 
-pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
+pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<Warnings> {
     let bytes = match (&source.path, &source.url) {
         (Some(path), _) => tokio::fs::read(path)
             .await
@@ -21,12 +21,9 @@ pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
         }
         (None, None) => bail!("it has neither a path nor a URL"),
     };
-    let list =
-        List::parse(&input::decode(&input::inflate(&bytes, limits::REPLY_BYTES)?)?, source.format)?;
-    ensure!(
-        !list.units.is_empty() || list.unfinished.is_some(),
-        "the list has no units, and is ignored"
-    );
+    let plain = input::inflate(&bytes, limits::REPLY_BYTES)?;
+    let list = List::parse(&input::decode(&plain)?, source.format)?.with_units()?;
+    let warnings = Warnings::from_iter(list.passed_over.summary("entries"));
 
     let InventorySource { removal, grace, mass_grace, buffer_from_sites, probe, .. } = *source;
     let keep_ports = feed.snapshots.settings().counts_ports(source.pool.as_ref());
@@ -42,5 +39,6 @@ pub async fn poll(source: &InventorySource, feed: &Feed) -> Result<()> {
     let before: Tracker = feed.cursor().await?;
     let mut tracker = before.clone();
     let events = tracker.update(list, feed.clock.now(), &rules);
-    feed.store(events, (tracker != before).then_some(&tracker)).await
+    feed.store(events, (tracker != before).then_some(&tracker)).await?;
+    Ok(warnings)
 }

@@ -98,6 +98,9 @@ impl FromStr for Unit {
 }
 
 fn normal_host(host: &str) -> Result<String, BadName> {
+    if check(host).is_ok() {
+        return Ok(host.to_owned());
+    }
     let bracketed = host.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
     if let Some(Ok(address)) = bracketed.map(str::parse::<Ipv6Addr>) {
         return Ok(format!("[{address}]"));

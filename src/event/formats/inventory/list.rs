@@ -2,140 +2,108 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result, bail};
-use serde::Deserialize;
-use serde_json::Value;
+use anyhow::{Result, anyhow};
+use serde::{Deserialize, Serialize};
 
-use crate::types::name::{Site, Unit};
+use super::{json, lines, urls};
+use crate::event::formats::PassedOver;
+use crate::types::name::{ProviderName, Site, Unit};
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum ListFormat {
-    /// Bypass Censorship, versions 1 and 2.
+    /// Bypass Censorship, versions 1 and 2
     Bypass,
-    /// The Reporters Without Borders map from origins to hosts.
+    /// The Reporters Without Borders map from origins to hosts
     Rsf,
-    /// One host or URL a line.
+    /// One host, URL, proxy link or Tor bridge a line, plain or in base64
     Lines,
+    /// Every URL in a file of any kind, such as Markdown, HTML, YAML or JSON
+    Urls,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct List {
-    pub units: BTreeMap<Unit, Option<Site>>,
+    pub units: BTreeMap<Unit, Entry>,
     /// Sites stay listed while they have no mirror.
     pub sites: BTreeSet<Site>,
     /// A last line with no line end, which may be half written. It is not among `units`.
-    pub unfinished: Option<Unit>,
+    pub unfinished: Option<(Unit, Entry)>,
+    /// Whether people state its entries' details, so that a change in them is meant.
+    pub has_details: bool,
+    pub passed_over: PassedOver,
+}
+
+/// What a list says of a unit.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    pub site: Option<Site>,
+    pub provider: Option<ProviderName>,
+    pub is_reserve: bool,
 }
 
 impl List {
     /// With no `format`, the text shows which it is. No error quotes a name.
     pub fn parse(text: &str, format: Option<ListFormat>) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}');
-        let is_json = text.trim_start().starts_with(['{', '[']);
-        if text.trim().is_empty()
-            || format == Some(ListFormat::Lines)
-            || format.is_none() && !is_json
-        {
-            return Self::from_lines(text);
-        }
-        let document: Value = crate::event::formats::reply(text.as_bytes())?;
-        let mut list = Self::default();
-        match (format, document.get("sites").unwrap_or(&document)) {
-            (None | Some(ListFormat::Bypass), Value::Array(sites))
-                if sites.iter().all(Value::is_object) =>
-            {
-                for site in sites {
-                    let rotating = items(&site["available_alternatives"])
-                        .filter(|other| other["type"] == "mirror")
-                        .map(|mirror| &mirror["url"]);
-                    list.add(
-                        site["main_domain"].as_str(),
-                        rotating.chain(items(&site["available_mirrors"])),
-                    );
+        match format {
+            _ if text.trim().is_empty() => Ok(Self::default()),
+            Some(ListFormat::Lines) => lines::parse(text),
+            Some(ListFormat::Urls) => Ok(urls::parse(text)),
+            Some(ListFormat::Bypass | ListFormat::Rsf) => json::parse(text, format),
+            None => Self::detect(text).map_err(|cause| {
+                if !text.contains("://") && !text.contains(r":\/\/") {
+                    return cause;
                 }
-            }
-            (None | Some(ListFormat::Rsf), Value::Object(origins))
-                if origins.values().all(Value::is_array) =>
-            {
-                origins.iter().for_each(|(origin, hosts)| list.add(Some(origin), items(hosts)));
-            }
-            (None, Value::Array(hosts)) if hosts.iter().all(Value::is_string) => {
-                list.add(None, hosts.iter())
-            }
-            _ => bail!(
-                "the JSON is neither a Bypass Censorship list nor a map from origins to hosts"
-            ),
-        }
-        Ok(list)
-    }
-
-    /// Published lists have blank and broken entries, and one must not hold up all the others.
-    fn add<'a>(&mut self, origin: Option<&str>, hosts: impl Iterator<Item = &'a Value>) {
-        let site: Option<Site> = origin.and_then(|origin| {
-            origin
-                .parse::<Unit>()
-                .map(|host| host.without_port())
-                .as_ref()
-                .map_or(origin, Unit::reveal)
-                .parse()
-                .ok()
-        });
-        self.sites.extend(site.clone());
-        for unit in hosts.filter_map(|host| host.as_str()?.parse().ok()) {
-            self.units.entry(unit).or_insert_with(|| site.clone());
+                anyhow!(
+                    "it is no list of a known kind ({cause:#}). To take every URL in it, give \
+                     `--format urls`, or `format: urls` for a source"
+                )
+            }),
         }
     }
 
-    fn from_lines(text: &str) -> Result<Self> {
-        let mut list = Self::default();
-        let text = text.replace("\r\n", "\n");
-        for (line, number) in text.split_inclusive(['\n', '\r']).zip(1..) {
-            let entry = line
-                .split(" #")
-                .flat_map(|part| part.split("\t#"))
-                .next()
-                .unwrap_or(line)
-                .trim()
-                .trim_matches('"');
-            if entry.is_empty() || entry.starts_with('#') {
-                continue;
-            }
-            let unit: Unit = entry.parse().with_context(|| format!("line {number}"))?;
-            if !unit.reveal().contains(['.', ':']) {
-                bail!(
-                    "line {number}: it is a single word, not a host name: start a comment with #"
-                );
-            }
-            if line.ends_with(['\n', '\r']) {
-                list.units.insert(unit, None);
-            } else {
-                list.unfinished = Some(unit);
-            }
+    fn detect(text: &str) -> Result<Self> {
+        if !text.trim_start().starts_with(['{', '[']) {
+            return lines::parse(text);
         }
-        Ok(list)
+        // An IPv6 address starts as an array does.
+        let first = text.split_whitespace().next().unwrap_or_default();
+        if first.parse::<std::net::SocketAddr>().is_ok() {
+            lines::parse(text)
+        } else {
+            json::parse(text, None)
+        }
+    }
+
+    /// Refuses a list with no units, which is more likely a mishap than the truth.
+    pub fn with_units(self) -> Result<Self> {
+        if !self.units.is_empty() || self.unfinished.is_some() {
+            return Ok(self);
+        }
+        let more = self.passed_over.summary("entries").map(|more| format!(": {more}"));
+        Err(anyhow!("the list has no units{}", more.unwrap_or_default()))
+    }
+
+    /// A unit's first entry stands.
+    pub(super) fn add(&mut self, unit: Unit, entry: Entry) {
+        self.sites.extend(entry.site.clone());
+        self.units.entry(unit).or_insert(entry);
     }
 
     /// The list for a pool that counts hosts, whatever their ports.
-    pub fn without_ports(self) -> Self {
-        let mut units = BTreeMap::new();
-        for (unit, site) in self.units {
-            units.entry(unit.without_port()).or_insert(site);
-        }
-        Self {
-            units,
-            sites: self.sites,
-            unfinished: self.unfinished.map(|unit| unit.without_port()),
-        }
+    pub fn without_ports(mut self) -> Self {
+        let with_ports: Vec<_> = self.units.extract_if(.., |unit, _| unit.has_port()).collect();
+        with_ports.into_iter().for_each(|(unit, entry)| self.add(unit.without_port(), entry));
+        self.unfinished = self.unfinished.map(|(unit, entry)| (unit.without_port(), entry));
+        self
     }
 
     /// The list, for a version that is known to be whole.
     pub fn finished(mut self) -> Self {
-        self.units.extend(self.unfinished.take().map(|unit| (unit, None)));
+        if let Some((unit, entry)) = self.unfinished.take() {
+            self.add(unit, entry);
+        }
         self
     }
-}
-
-fn items(array: &Value) -> impl Iterator<Item = &Value> {
-    array.as_array().into_iter().flatten()
 }

@@ -1,3 +1,4 @@
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
 use proptest::prelude::*;
 
 use super::*;
@@ -102,10 +103,10 @@ fn the_published_formats_give_the_same_list() {
     let v1 = r#"{"sites":[{"main_domain":"news.example","available_mirrors":["m1.example"]},{"main_domain":"dark.example"}]}"#;
     let rsf = r#"{"https://news.example/":["M1.example"],"https://dark.example/":[]}"#;
     for text in [v2, v1, rsf] {
-        assert_eq!(
-            List::parse(text, None).unwrap(),
-            List::parse(rsf, Some(ListFormat::Rsf)).unwrap()
-        );
+        let [list, expected] = [(text, None), (rsf, Some(ListFormat::Rsf))]
+            .map(|(text, format)| List::parse(text, format).unwrap());
+        assert_eq!(list.passed_over.count(), if text == v2 { 2 } else { 0 });
+        assert_eq!((list.units, list.sites), (expected.units, expected.sites));
         assert_eq!(Watcher::new(Removal::Burn).poll(0, text), "buffer 2 @0, adopt m1.example @0");
     }
 }
@@ -116,8 +117,110 @@ fn a_bad_line_is_named_and_not_quoted() {
     assert!(refusal.starts_with("line 2") && !refusal.contains("secret"), "{refusal}");
 }
 
-proptest! {
-    #![proptest_config(seeded(256))]
+/// The list's units, and how many entries it passed over.
+fn read(text: &str, format: Option<ListFormat>) -> (String, usize) {
+    let list = List::parse(text, format).unwrap().finished();
+    (listed(list.units.keys().map(|unit| unit.reveal())), list.passed_over.count())
+}
+
+#[test]
+fn a_bypass_entry_of_type_proxy_is_a_unit() {
+    let text =
+        r#"{"sites":[{"available_alternatives":[{"type":"proxy","url":"https://m1.example"}]}]}"#;
+    assert_eq!(read(text, None), ("m1.example".to_owned(), 0));
+}
+
+#[test]
+fn a_subscription_gives_its_servers_whether_or_not_it_is_in_base64() {
+    let encoded = |text: &str| BASE64_STANDARD.encode(text);
+    let links = [
+        "vless://id@a.example:443?sni=front.example&path=/x@y#My node @channel".to_owned(),
+        "trojan://pass/word@[2001:db8::1]:8443/".to_owned(),
+        format!("vmess://{}", encoded(r#"{"add":"c.example","port":443,"id":"secret"}"#)),
+        format!("ss://{}@d.example:8388/?plugin=x#d", encoded("aes-256-gcm:secret")),
+        format!("ss://{}#e", encoded("aes-256-gcm:sec@ret@e.example:8388")),
+        "hysteria2://secret@f-1.example:443,5000-6000/?insecure=1".to_owned(),
+        "hy2://g.example".to_owned(),
+        format!("ssr://{}", encoded("h.example:99:origin:rc4:plain:c2VjcmV0/?remarks=aA")),
+        "vmess://not-base64!".to_owned(),
+    ]
+    .join("\r\n");
+    let servers = "[2001:db8::1]:8443, a.example:443, c.example:443, d.example:8388, e.example:8388, \
+                   f-1.example:443, g.example, h.example:99";
+    for text in [encoded(&links) + "\n", BASE64_URL_SAFE_NO_PAD.encode(&links), links] {
+        assert_eq!(read(&text, None), (servers.to_owned(), 1));
+    }
+}
+
+#[test]
+fn a_bridge_is_its_address_unless_that_is_a_placeholder() {
+    let text = "[2001:db8::2]:9001 FINGERPRINT\n\
+                Bridge obfs4 192.0.2.2:443 FINGERPRINT cert=AAAA iat-mode=0\n\
+                webtunnel [2001:db8::9]:443 FINGERPRINT url=https://w.example/secret ver=0.0.1\n\
+                snowflake 192.0.2.3:80 FINGERPRINT url=https://broker.example/\n";
+    assert_eq!(
+        read(&text.replace("FINGERPRINT", &"A0".repeat(20)), None),
+        ("192.0.2.2:443, [2001:db8::2]:9001, w.example".to_owned(), 1)
+    );
+}
+
+#[test]
+fn a_file_of_another_kind_is_refused_with_the_way_to_read_it() {
+    for text in [
+        "Site | Mirror\n:-:|:-:\nnews | [here](https://m1.example), or **https://M1.example**.",
+        "https://m1.example: {}\n",
+        r#"{"news":{"clearnet":["https:\/\/m1.example\/a"],"tor":[]}}"#,
+        "<p>镜像：https://m1.example备用</p><a href='http://m1.example?a=1'>",
+    ] {
+        let refusal = List::parse(text, None).unwrap_err().to_string();
+        assert!(refusal.contains("--format urls") && !refusal.contains("m1"), "{refusal}");
+        assert_eq!(read(text, Some(ListFormat::Urls)), ("m1.example".to_owned(), 0));
+    }
+}
+
+#[test]
+fn a_line_carries_details_and_a_change_in_them_is_an_adoption() {
+    let mut watcher = Watcher::new(Removal::Retire);
+    let held = "a.example site=news provider=\"Some Cloud\" reserve\n";
+    let list = List::parse(held, None).unwrap();
+    let events = Tracker::default().update(list, at(0), &watcher.rules);
+    let adoption = serde_json::json!(events[1]);
+    assert_eq!(
+        ["site", "provider", "probe"].map(|key| adoption[key].to_string()),
+        ["\"news\"", "\"Some Cloud\"", "false"]
+    );
+    watcher.poll(0, held);
+    assert_eq!(watcher.poll(1, held), "");
+    assert_eq!(watcher.poll(2, "a.example site=news"), "");
+    assert_eq!(watcher.poll(3, "a.example site=news\n"), "adopt a.example @3");
+    for slip in ["a.example resrve", "https://a.example/ resrve", "a.example reserve=no"] {
+        assert!(List::parse(slip, None).is_err(), "{slip}");
+    }
+}
+
+proptest! { #![proptest_config(seeded(256))]
+
+    #[test]
+    fn no_part_of_a_password_becomes_a_unit(
+        scheme in "vless|vmess|trojan|ss|hysteria2",
+        password in "[s.:/?#=+1-]{1,12}",
+        is_in_prose: bool,
+    ) {
+        let link = format!("{scheme}://{password}@host.example:443?a=b#name\n");
+        let (units, passed_over) = read(&link, is_in_prose.then_some(ListFormat::Urls));
+        prop_assert!(units == "host.example:443" || units.is_empty() && passed_over > 0, "{}", units);
+    }
+
+    #[test]
+    fn any_text_gives_units_that_read_back_or_a_refusal(
+        text in r#"((https|vmess|ss|ssr|hy2)://|obfs4 |site=|[a-c.:@/ \n"\[\]]{1,4}|1\.2\.3\.4:5|\PC){0,12}"#,
+    ) {
+        for format in [None, Some(ListFormat::Urls)] {
+            for unit in List::parse(&text, format).unwrap_or_default().units.into_keys() {
+                prop_assert_eq!(unit.reveal().parse(), Ok(unit.clone()));
+            }
+        }
+    }
 
     #[test]
     fn a_name_is_minted_at_most_once_however_the_list_flickers(versions in prop::collection::vec(prop::collection::btree_set(0..8_u8, 0..8), 1..30)) {

@@ -4,12 +4,11 @@
 //! is removed only once it has stayed away, and the removal is then dated to when it left.
 
 use std::collections::BTreeMap;
-use std::hash::Hash;
 
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
-use super::List;
+use super::{Entry, List};
 use crate::event::{Event, Fact, Listing, Recovery};
 use crate::types::limits;
 use crate::types::name::{PoolName, Site, Unit};
@@ -62,41 +61,50 @@ impl<K> Default for Roll<K> {
     }
 }
 
-impl<K: Ord + Hash + Clone> Roll<K> {
-    /// Calls the roll. Gives the newcomers, and those that are now gone with the time they left.
-    fn call(
+impl<K: Ord + Clone> Roll<K> {
+    /// Calls the roll of those `present`, which are in order. Gives the newcomers, and those that are
+    /// now gone with the time they left.
+    fn call<'a>(
         &mut self,
-        present: &IndexSet<&K>,
+        present: impl IntoIterator<Item = &'a K>,
         now: Time,
         rules: &Rules,
-    ) -> (Vec<K>, Vec<(K, Time)>) {
-        let leaving = self
-            .0
-            .iter()
-            .filter(|(name, absence)| absence.is_none() && !present.contains(name))
-            .count();
-        let is_mass = leaving >= MASS_NAMES && leaving as f64 >= MASS_SHARE * self.0.len() as f64;
-        let grace = if is_mass { rules.mass_grace.max(rules.grace) } else { rules.grace };
-        let mut gone = Vec::new();
-        self.0.retain(|name, absence| {
-            match *absence {
-                _ if present.contains(name) => *absence = None,
-                None => *absence = Some(Absence { since: now, counts_at: now + grace }),
-                Some(Absence { since, counts_at }) if now >= counts_at => {
-                    gone.push((name.clone(), since));
-                    return false;
-                }
-                Some(_) => {}
+    ) -> (Vec<K>, Vec<(K, Time)>)
+    where
+        K: 'a,
+    {
+        let (mut present, known) = (present.into_iter().peekable(), self.0.len());
+        let (mut newcomers, mut leaving) = (Vec::new(), Vec::new());
+        for (name, absence) in &mut self.0 {
+            newcomers
+                .extend(std::iter::from_fn(|| present.next_if(|other| *other < name)).cloned());
+            if present.next_if_eq(&name).is_some() {
+                *absence = None;
+            } else if absence.is_none() {
+                leaving.push(name.clone());
             }
-            true
-        });
-        let newcomers: Vec<K> = present
-            .iter()
-            .filter(|name| !self.0.contains_key(name))
-            .map(|&name| name.clone())
-            .collect();
+        }
+        newcomers.extend(present.cloned());
+        let gone = self.give_up(now);
+
+        let is_mass =
+            leaving.len() >= MASS_NAMES && leaving.len() as f64 >= MASS_SHARE * known as f64;
+        let grace = if is_mass { rules.mass_grace.max(rules.grace) } else { rules.grace };
+        let absence = Absence { since: now, counts_at: now + grace };
+        self.0.extend(leaving.into_iter().map(|name| (name, Some(absence))));
         self.0.extend(newcomers.iter().map(|name| (name.clone(), None)));
         (newcomers, gone)
+    }
+
+    /// Strikes off those whose absence now counts, and gives them with the time they left.
+    fn give_up(&mut self, now: Time) -> Vec<(K, Time)> {
+        let counts = |_: &K, absence: &mut Option<Absence>| {
+            absence.is_some_and(|absence| now >= absence.counts_at)
+        };
+        self.0
+            .extract_if(.., counts)
+            .filter_map(|(name, absence)| Some((name, absence?.since)))
+            .collect()
     }
 }
 
@@ -110,6 +118,8 @@ pub struct Tracker {
     /// The unfinished last line of the version before.
     unfinished: Option<Unit>,
     buffer: Option<u32>,
+    /// The details that a plain list has stated.
+    details: BTreeMap<Unit, Entry>,
 }
 
 impl Tracker {
@@ -117,13 +127,13 @@ impl Tracker {
     pub fn update(&mut self, list: List, now: Time, rules: &Rules) -> Vec<Event> {
         let list = if rules.keep_ports { list } else { list.without_ports() };
         let first = self.units.0.is_empty() && self.gone.is_empty();
-        let last_time = std::mem::replace(&mut self.unfinished, list.unfinished.clone());
+        let last_line = list.unfinished.as_ref().map(|(unit, _)| unit.clone());
+        let last_time = std::mem::replace(&mut self.unfinished, last_line.clone());
         // A last line with no end may be half a name. It counts once it has stayed the same.
-        let list = match &list.unfinished {
+        let list = match &last_line {
             Some(line) if first || self.units.0.contains_key(line) => list.finished(),
             Some(line)
-                if last_time.as_ref() == Some(line)
-                    && !self.is_half_of_a_missing_name(line, &list) =>
+                if last_time == last_line && !self.is_half_of_a_missing_name(line, &list) =>
             {
                 list.finished()
             }
@@ -133,40 +143,74 @@ impl Tracker {
             return Vec::new();
         }
 
-        let mut events = self.resize(&list, now, rules);
-        let (newcomers, gone) = self.units.call(&list.units.keys().collect(), now, rules);
-        for (unit, since) in gone {
-            self.gone.insert(unit.clone());
-            events.push(Event::fact(
-                since,
-                if rules.removal == Removal::Burn {
-                    Fact::burn(unit, None)
-                } else {
-                    Fact::Retire { unit }
-                },
-            ));
+        if rules.buffer_from_sites {
+            self.sites.call(&list.sites, now, rules);
         }
-        for unit in newcomers {
-            let returning = self.gone.shift_remove(&unit);
-            if returning && rules.removal == Removal::Burn {
-                events.push(Event::fact(
-                    now,
-                    Fact::Recover(Recovery { unit: unit.clone(), region: None, since: None }),
-                ));
+        let mut events = self.buffer_event(now, rules);
+        let (newcomers, gone) = self.units.call(list.units.keys(), now, rules);
+        events.extend(self.remove(gone, rules));
+        let listing = |unit: &Unit| {
+            let Entry { site, provider, is_reserve } = list.units[unit].clone();
+            Listing {
+                site,
+                provider: provider.or_else(|| unit.platform()),
+                probe: rules.probe && !is_reserve,
+                ..Listing::new(unit.clone(), rules.pool.clone())
             }
-            let listing = Listing {
-                site: list.units[&unit].clone(),
-                provider: unit.platform(),
-                probe: rules.probe,
-                ..Listing::new(unit, rules.pool.clone())
-            };
-            events.push(Event::fact(
-                now,
-                if first || returning { Fact::Adopt(listing) } else { Fact::Mint(listing) },
-            ));
+        };
+        for unit in &newcomers {
+            let returning = self.gone.shift_remove(unit);
+            if returning && rules.removal == Removal::Burn {
+                let recovery = Recovery { unit: unit.clone(), region: None, since: None };
+                events.push(Event::fact(now, Fact::Recover(recovery)));
+            }
+            let kind = if first || returning { Fact::Adopt } else { Fact::Mint };
+            events.push(Event::fact(now, kind(listing(unit))));
+        }
+        for (unit, entry) in list.units.iter().filter(|_| list.has_details) {
+            // The end of that line may be missing, and with it the word `reserve`.
+            let is_in_doubt = !first && last_line.as_ref() == Some(unit) && last_time != last_line;
+            if !is_in_doubt
+                && self.note_details(unit, entry)
+                && newcomers.binary_search(unit).is_err()
+            {
+                events.push(Event::fact(now, Fact::Adopt(listing(unit))));
+            }
         }
         self.gone.drain(..self.gone.len().saturating_sub(MAX_GONE));
         events
+    }
+
+    /// The events that the latest list adds by still standing at `now`.
+    pub fn wait(&mut self, now: Time, rules: &Rules) -> Vec<Event> {
+        self.sites.give_up(now);
+        let gone = self.units.give_up(now);
+        let mut events = self.buffer_event(now, rules);
+        events.extend(self.remove(gone, rules));
+        events
+    }
+
+    fn remove(&mut self, gone: Vec<(Unit, Time)>, rules: &Rules) -> Vec<Event> {
+        let removal = |(unit, since): (Unit, Time)| {
+            self.details.remove(&unit);
+            self.gone.insert(unit.clone());
+            let fact = match rules.removal {
+                Removal::Burn => Fact::burn(unit, None),
+                Removal::Retire => Fact::Retire { unit },
+            };
+            Event::fact(since, fact)
+        };
+        gone.into_iter().map(removal).collect()
+    }
+
+    /// True if they have changed.
+    fn note_details(&mut self, unit: &Unit, entry: &Entry) -> bool {
+        let before = if *entry == Entry::default() {
+            self.details.remove(unit)
+        } else {
+            self.details.insert(unit.clone(), entry.clone())
+        };
+        before.unwrap_or_default() != *entry
     }
 
     fn is_half_of_a_missing_name(&self, line: &Unit, list: &List) -> bool {
@@ -176,11 +220,10 @@ impl Tracker {
     }
 
     /// One unit for each listed site.
-    fn resize(&mut self, list: &List, now: Time, rules: &Rules) -> Vec<Event> {
+    fn buffer_event(&mut self, now: Time, rules: &Rules) -> Vec<Event> {
         if !rules.buffer_from_sites {
             return Vec::new();
         }
-        self.sites.call(&list.sites.iter().collect(), now, rules);
         let size = (self.sites.0.len() as u32).min(limits::BUFFER);
         let changed = size > 0 && self.buffer.replace(size) != Some(size);
         changed
