@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow, ensure};
+use encoding_rs::Encoding;
 
 use super::history::ListOptions;
 use super::output::note;
 use crate::event::formats::{censored_planet, ooni};
 use crate::event::input;
-use crate::event::{Batch, Defaults, Event, parse_table};
+use crate::event::{Batch, Defaults, Event};
+use crate::event::{Columns, Layout};
 use crate::lab;
 use crate::monitor::settings::Settings;
 use crate::monitor::{assign_pools, drop_ports};
@@ -22,14 +24,15 @@ pub enum Format {
     #[default]
     #[value(alias = "jsonl", alias = "json")]
     Events,
-    /// A table with a header row
+    /// A table, with a header row or --columns
     Csv,
     /// OONI measurements and API replies
     Ooni,
     /// Censored Planet's Hyperquack and Satellite rows
     #[value(alias = "censored-planet")]
     Censoredplanet,
-    /// Versions of a list of mirrors: Bypass Censorship, Reporters Without Borders, or one a line
+    /// Versions of a list of mirrors: Bypass Censorship, Reporters Without Borders, a proxy
+    /// subscription, Tor bridges, or one a line
     #[value(alias = "bypass", alias = "rsf", alias = "list")]
     Inventory,
 }
@@ -58,7 +61,52 @@ pub struct Inputs {
     #[arg(long)]
     pub keep_ports: bool,
     #[command(flatten)]
+    table: TableOptions,
+    #[command(flatten)]
     list: ListOptions,
+}
+
+#[derive(Default, clap::Args)]
+#[command(next_help_heading = "With --from csv")]
+struct TableOptions {
+    /// The file's encoding, such as windows-1251 [default: UTF-8 or UTF-16]
+    #[arg(long, value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    /// The columns that hold each field, such as unit=2,time=6, in place of a header
+    #[arg(long)]
+    columns: Option<Columns>,
+    /// The type of event, such as burn, for rows that have none
+    #[arg(long = "type", value_name = "TYPE")]
+    event_type: Option<String>,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("it is no known encoding, as windows-1251, koi8-r and gbk are")
+}
+
+impl TableOptions {
+    fn read(&self, path: &Path, format: Format, defaults: &Defaults) -> Result<Batch> {
+        let text = match self.encoding {
+            Some(encoding) => input::read_as(path, encoding)?,
+            None => {
+                input::read(path).map_err(|error| match error.downcast::<input::BadText>() {
+                    Ok(bad) => anyhow!("{bad}, or give --encoding"),
+                    Err(error) => error.into(),
+                })?
+            }
+        };
+        if format != Format::Csv && self.columns.is_none() && self.event_type.is_none() {
+            return Ok(Batch::parse(&text, defaults)?);
+        }
+        let layout = Layout { columns: self.columns.clone(), event_type: self.event_type.clone() };
+        let (batch, passed_over) = layout.parse(&text, defaults)?;
+        passed_over
+            .summary("rows")
+            .inspect(|summary| note(format_args!("{}: {summary}", name(path))));
+        ensure!(self.columns.is_none() || !batch.events.is_empty(), "no row is an event");
+        Ok(batch)
+    }
 }
 
 impl Inputs {
@@ -111,8 +159,7 @@ impl Inputs {
             Format::Ooni => ooni::read(input::open(path)?, defaults, events)?,
             Format::Censoredplanet => censored_planet::read(input::open(path)?, defaults, events)?,
             format => {
-                let parse = if format == Format::Csv { parse_table } else { Batch::parse };
-                events.append(&mut parse(&input::read(path)?, defaults)?.events);
+                events.append(&mut self.table.read(path, format, defaults)?.events);
                 0
             }
         };

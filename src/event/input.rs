@@ -65,8 +65,8 @@ fn line_of(bytes: &[u8], offset: usize) -> usize {
     1 + memchr::memchr_iter(b'\n', &bytes[..offset]).count()
 }
 
-/// Opens a file, or standard input for `-`, as a stream of UTF-8 without a mark.
-pub fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
+/// Opens a file, or standard input for `-`, and undoes gzip.
+fn open_bytes(path: &Path) -> io::Result<Box<dyn BufRead>> {
     let mut reader: Box<dyn BufRead> = if path == Path::new("-") {
         Box::new(io::stdin().lock())
     } else {
@@ -75,6 +75,12 @@ pub fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
     if is_gzip(reader.fill_buf()?) {
         reader = Box::new(BufReader::new(MultiGzDecoder::new(reader)));
     }
+    Ok(reader)
+}
+
+/// Opens a file, or standard input for `-`, as a stream of UTF-8 without a mark.
+pub fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
+    let mut reader = open_bytes(path)?;
     match announced(reader.fill_buf()?) {
         Some((encoding, mark)) if encoding == encoding_rs::UTF_8 => reader.consume(mark),
         Some(_) => {
@@ -98,6 +104,16 @@ pub fn read(path: &Path) -> io::Result<String> {
             error.utf8_error().valid_up_to(),
         )))
     })
+}
+
+/// The same for a file in a code page. A byte-order mark overrules that.
+pub fn read_as(path: &Path, encoding: &'static Encoding) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    open_bytes(path)?.read_to_end(&mut bytes)?;
+    match encoding.decode(&bytes) {
+        (text, _, false) => Ok(text.into_owned()),
+        (_, used, true) => Err(io::Error::other(format!("the text is not {}", used.name()))),
+    }
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use smol_str::SmolStr;
 pub use self::fields::Defaults;
 pub use self::json::parse_json;
 use self::kept::Kept;
-pub use self::table::parse_table;
+pub use self::table::{Columns, Layout};
 use self::undo::Undo;
 use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
 use crate::types::time::{Span, Time};
@@ -180,7 +180,7 @@ impl Batch {
     /// Reads JSON, JSON Lines or a table, whichever `text` is.
     pub fn parse(text: &str, defaults: &Defaults) -> Result<Self, BadEvent> {
         if table::has_header(text) {
-            parse_table(text, defaults)
+            table::parse_table(text, defaults)
         } else {
             parse_json(text, defaults)
         }
@@ -210,6 +210,13 @@ impl Event {
 
     pub fn fact(time: Time, fact: Fact) -> Self {
         Self { id: None, timed: true, time, body: Body::Fact(Box::new(fact)) }
+    }
+
+    pub fn as_probe(&self) -> Option<&Probe> {
+        match &self.body {
+            Body::Probe(probe) => Some(probe),
+            Body::Fact(_) => None,
+        }
     }
 
     pub fn as_fact(&self) -> Option<&Fact> {

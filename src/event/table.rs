@@ -1,15 +1,21 @@
 //! Events from CSV, as spreadsheets save it.
 
-use csv::{ReaderBuilder, StringRecord};
+use std::str::FromStr;
+
+use csv::{Reader, ReaderBuilder, StringRecord};
 
 use super::fields::{Defaults, Field, Fields, Value};
+use super::formats::PassedOver;
 use super::{BadEvent, Batch, Problem};
+use crate::types::time::{Span, Time};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down a title and notes may push the header.
 const MAX_TITLE_LINES: usize = 50;
 /// As many as a spreadsheet can have.
 const MAX_COLUMNS: usize = 16_384;
+/// A spreadsheet's number for any day is less than this when it is read as Unix seconds.
+const LAST_DAY_NUMBER: Span = Span::days(1);
 /// Other names that tables give to our columns.
 const ALIASES: [(&str, Field); 10] = [
     ("event", Field::Type),
@@ -24,6 +30,41 @@ const ALIASES: [(&str, Field); 10] = [
     ("success", Field::Ok),
 ];
 
+/// What a table does not say about itself.
+#[derive(Debug, Clone, Default)]
+pub struct Layout {
+    /// In place of a header.
+    pub columns: Option<Columns>,
+    /// The type of every row that has none.
+    pub event_type: Option<String>,
+}
+
+/// The field that each column holds, if any.
+#[derive(Debug, Clone)]
+pub struct Columns(Vec<Option<Field>>);
+
+impl FromStr for Columns {
+    type Err = String;
+
+    /// Takes `unit=2,time=6`, or the same as `-,unit,-,-,-,time`.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut columns = Vec::new();
+        for (index, item) in text.split(',').enumerate() {
+            let (name, place) = match item.split_once('=') {
+                None if ["", "-", "_"].contains(&item.trim()) => continue,
+                None => (item, Some(index + 1)),
+                Some((name, number)) => (name, number.trim().parse().ok()),
+            };
+            let place = (place.filter(|place| (1..=MAX_COLUMNS).contains(place)))
+                .ok_or("columns are numbered from 1, as in unit=2,time=6")?;
+            let field = alias(name).or_else(|| Field::spelt(bare(name)));
+            columns.resize(columns.len().max(place), None);
+            columns[place - 1] = Some(field.ok_or(format!("`{name}` is not a field of an event"))?);
+        }
+        if columns.is_empty() { Err("it names no field".to_owned()) } else { Ok(Self(columns)) }
+    }
+}
+
 struct Header {
     /// Where it starts, in bytes and in lines.
     offset: usize,
@@ -32,10 +73,18 @@ struct Header {
 }
 
 pub fn has_header(text: &str) -> bool {
-    !text.trim_start().starts_with(['{', '[']) && find_header(text).is_some()
+    !text.trim_start().starts_with(['{', '[']) && find_header(text, &Layout::default()).is_some()
 }
 
-fn find_header(text: &str) -> Option<Header> {
+fn find_header(text: &str, layout: &Layout) -> Option<Header> {
+    if let Some(Columns(columns)) = &layout.columns {
+        let full_rows = |&delimiter: &u8| {
+            let rows = reader(text.as_bytes(), delimiter).into_records().take(MAX_TITLE_LINES);
+            rows.flatten().filter(|row| row.len() >= columns.len().max(2)).count()
+        };
+        let delimiter = DELIMITERS.into_iter().rev().max_by_key(full_rows)?;
+        return Some(Header { offset: 0, line: 1, delimiter });
+    }
     let mut offset = 0;
     for (index, line) in text.split_inclusive('\n').take(MAX_TITLE_LINES).enumerate() {
         let line_start = line.split('\r').next().unwrap_or(line);
@@ -45,7 +94,9 @@ fn find_header(text: &str) -> Option<Header> {
                 .take(MAX_COLUMNS)
                 .filter_map(|cell| alias(cell).or_else(|| Field::spelt(bare(cell))))
                 .collect();
-            if known.len() > 1 && known.iter().any(|field| matches!(field, Field::Type | Field::Ok))
+            let is_typed = known.iter().any(|field| matches!(field, Field::Type | Field::Ok));
+            if known.len() > 1 && is_typed
+                || layout.event_type.is_some() && known.contains(&Field::Unit)
             {
                 return Some(Header { offset, line: index + 1, delimiter });
             }
@@ -64,48 +115,95 @@ fn alias(cell: &str) -> Option<Field> {
     ALIASES.iter().find(|(alias, _)| alias.eq_ignore_ascii_case(cell)).map(|&(_, field)| field)
 }
 
+fn reader(body: &[u8], delimiter: u8) -> Reader<&[u8]> {
+    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(body)
+}
+
 /// Reads every row of the table in `text`, or none.
 pub fn parse_table(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
-    let no_header = "no header row: it needs `time`, `unit`, and `type` (or `event`) or `ok`";
-    let header =
-        find_header(text).ok_or(BadEvent { line: 1, problem: Problem::general(no_header) })?;
-    // A table of probes often has no vantage column, because it has only one.
-    let defaults =
-        Defaults { vantage: defaults.vantage.clone().or("csv".parse().ok()), ..defaults.clone() };
-    let body = &text.as_bytes()[header.offset..];
-    let mut reader = ReaderBuilder::new()
-        .delimiter(header.delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(body);
+    Layout::default().parse(text, defaults).map(|(batch, _)| batch)
+}
 
-    let mut batch = Batch::default();
-    let mut titles: Option<(StringRecord, Vec<Option<Field>>)> = None;
-    let (mut line, mut counted) = (header.line, 0);
-    for record in reader.records() {
-        let record = record.map_err(|error| BadEvent { line, problem: Problem::general(error) })?;
-        // A record's position is where the one before it ended, ahead of any empty lines.
-        let after_last = record.position().map_or(counted, |position| position.byte() as usize);
-        let start = after_last
-            + body[after_last..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
-        line += memchr::memchr_iter(b'\n', &body[counted..start]).count();
-        counted = start;
-        let blame = |problem| BadEvent { line, problem };
-        match &titles {
-            None => titles = Some((record.clone(), columns(&record).map_err(blame)?)),
-            Some((titles, _)) if titles.iter().map(bare).eq(record.iter().map(bare)) => {}
-            Some(_)
-                if record.iter().all(|cell| bare(cell).is_empty())
-                    || record[0].trim_start().starts_with('#') => {}
-            Some((_, columns)) => {
-                let mut fields = row(&record, columns).map_err(blame)?;
-                if fields.translate_table_words() {
-                    batch.push(fields.event(&defaults).map_err(blame)?, line);
+impl Layout {
+    /// Reads the table in `text`. With `columns` it is somebody else's, and rows that are plainly not
+    /// about a unit are passed over.
+    pub fn parse(&self, text: &str, defaults: &Defaults) -> Result<(Batch, PassedOver), BadEvent> {
+        let no_header = "no header row: it needs `time`, `unit`, and `type` (or `event`) or `ok`";
+        let header = find_header(text, self)
+            .ok_or(BadEvent { line: 1, problem: Problem::general(no_header) })?;
+        // A table of probes often has no vantage column, because it has only one.
+        let defaults = Defaults {
+            vantage: defaults.vantage.clone().or("csv".parse().ok()),
+            ..defaults.clone()
+        };
+        let body = &text.as_bytes()[header.offset..];
+
+        let (mut batch, mut passed_over) = (Batch::default(), PassedOver::default());
+        let mut titles =
+            self.columns.clone().map(|Columns(columns)| (StringRecord::new(), columns));
+        let (mut line, mut counted) = (header.line, 0);
+        for record in reader(body, header.delimiter).records() {
+            let mut record =
+                record.map_err(|error| BadEvent { line, problem: Problem::general(error) })?;
+            // A record's position is where the one before it ended, ahead of any empty lines.
+            let after_last = record.position().map_or(counted, |position| position.byte() as usize);
+            let start = after_last
+                + body[after_last..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
+            line += memchr::memchr_iter(b'\n', &body[counted..start]).count();
+            counted = start;
+            let blame = |problem| BadEvent { line, problem };
+            let Some((titles, columns)) = &titles else {
+                titles = Some((record.clone(), columns(&record).map_err(blame)?));
+                continue;
+            };
+            if titles.iter().map(bare).eq(record.iter().map(bare))
+                || record.iter().all(|cell| bare(cell).is_empty())
+                || record[0].trim_start().starts_with('#')
+            {
+                continue;
+            }
+            if self.columns.is_some() {
+                if let Some(cause) = why_no_event(&record, columns, batch.events.is_empty()) {
+                    passed_over.add(format_args!("line {line}: {cause}"));
+                    continue;
                 }
+                record.truncate(columns.len());
+            }
+            let mut fields = row(&record, columns).map_err(blame)?;
+            if let Some(event_type) = &self.event_type {
+                // It is refused only where the row has a type of its own.
+                _ = fields.set(Field::Type, Value::Text(event_type.into()));
+            }
+            if fields.translate_table_words() {
+                let event = fields.event(&defaults).map_err(blame)?;
+                if self.columns.is_some()
+                    && event.timed
+                    && event.time < Time::EPOCH + LAST_DAY_NUMBER
+                {
+                    let cause =
+                        "looks like a spreadsheet's day number: write the date as 2026-01-31";
+                    return Err(blame(Problem::new("time", cause)));
+                }
+                batch.push(event, line);
             }
         }
+        Ok((batch, passed_over))
     }
-    Ok(batch)
+}
+
+fn why_no_event(
+    record: &StringRecord,
+    columns: &[Option<Field>],
+    is_at_top: bool,
+) -> Option<&'static str> {
+    let unit = columns.iter().position(|column| *column == Some(Field::Unit));
+    let unit = unit.map(|place| bare(record.get(place).unwrap_or_default()));
+    if is_at_top
+        && (record.len() < columns.len() || unit.is_some_and(|unit| !unit.contains(['.', ':'])))
+    {
+        return Some("it is a title or a header");
+    }
+    (unit == Some("")).then_some("it has no unit")
 }
 
 fn columns(titles: &StringRecord) -> Result<Vec<Option<Field>>, Problem> {

@@ -149,3 +149,24 @@ fn a_header_may_be_as_wide_as_a_spreadsheet_and_no_wider() {
         "line 1: the header has more than 16384 columns"
     );
 }
+
+#[test]
+fn a_table_with_no_header_is_read_by_its_columns() {
+    let text = "Updated: 2014-04-22 11:05:00\nIP;Domain;Court;Date\n\
+                192.0.2.1;m1.example;\"one, two\";2014-04-09;spare\n192.0.2.2;;three;2014-04-10\n";
+    for columns in ["unit=2,time=4", "-,domain,,time"] {
+        let layout = Layout { columns: columns.parse().ok(), event_type: Some("burn".to_owned()) };
+        let (batch, passed_over) = layout.parse(text, &Defaults::default()).unwrap();
+        assert_eq!(
+            batch.events,
+            parse(r#"{"type":"burn","unit":"m1.example","time":"2014-04-09"}"#).unwrap()
+        );
+        assert_eq!(passed_over.count(), 3);
+        for time in ["soon", "41748"] {
+            let damaged =
+                layout.parse(&format!("{text}x;m2.example;y;{time}"), &Defaults::default());
+            assert_eq!(damaged.unwrap_err().line, 5);
+        }
+    }
+    assert!(["", "unit=0", "nuit=1"].iter().all(|columns| columns.parse::<Columns>().is_err()));
+}

@@ -233,6 +233,30 @@ fn a_lists_git_history_becomes_events() {
             "burn b 2024-01-09"
         ]
     );
+
+    for day in 10..13 {
+        std::fs::write(folder.path().join("list"), format!("| {day} | https://c.example |"))
+            .unwrap();
+        git("commit -am change", day);
+    }
+    let refusal = stderr(folder.path(), "convert --from inventory --git list");
+    assert!(
+        refusal.contains("4 of the 7 versions") && refusal.contains("not valid JSON"),
+        "{refusal}"
+    );
+}
+
+#[test]
+fn a_register_is_read_with_flags_for_its_encoding_columns_and_type() {
+    let folder = tempdir().unwrap();
+    let register = b"Updated\n192.0.2.1;m1.example;\xf1\xf3\xe4;2014-04-09\n";
+    std::fs::write(folder.path().join("register.csv"), register).unwrap();
+    let convert = "convert --from csv register.csv --columns unit=2,time=4 --type burn";
+    assert!(stderr(folder.path(), convert).contains("--encoding"));
+    assert_eq!(
+        json_lines(&stdout(folder.path(), &format!("{convert} --encoding cp1251"))),
+        [json!({"type": "burn", "unit": "m1.example", "time": "2014-04-09T00:00:00Z"})]
+    );
 }
 
 #[test]
