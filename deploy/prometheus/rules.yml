@@ -55,6 +55,13 @@ groups:
         annotations:
           summary: "The source {{ $labels.source }} is failing"
 
+      - alert: BurnwatchSourceNeedsAttention
+        expr: burnwatch_source_warnings > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "Some of what {{ $labels.source }} gives counts for nothing: see `burnwatch status`"
+
       - alert: BurnwatchReloadRefused
         expr: burnwatch_config_last_reload_successful == 0
         for: 5m

@@ -157,7 +157,8 @@ pub fn or_dash(value: Option<impl ToString>) -> String {
 pub fn peers(out: &mut Out, kind: &str, peers: &[PeerHealth]) -> Result<()> {
     let state = |peer: &PeerHealth| match (&peer.error, peer.up) {
         (Some(error), _) => format!("failing: {error}"),
-        (None, Some(_)) => "working".to_owned(),
+        (None, Some(_)) if peer.warnings.is_empty() => "working".to_owned(),
+        (None, Some(_)) => format!("needs attention: {}", peer.warnings.join("; ")),
         (None, None) => "not tried yet".to_owned(),
     };
     peers.iter().try_for_each(|peer| writeln!(out, "{kind} {}: {}", peer.name, state(peer)))

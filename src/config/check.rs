@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::receiver::{Keys, Need};
 use super::{Config, Location, Receiver, ReceiverKind, Role, SecretUrl, Source, Token};
+use crate::event::formats::samples::{SampleRules, Selector};
 use crate::model::{MAX_BUFFER, MAX_ENDPOINTS};
 use crate::monitor::settings::{BurnModel, PoolSettings};
 use crate::types::limits;
@@ -41,6 +42,9 @@ impl Config {
             |receiver| self.check_pools(&receiver.pools).and_then(|()| check_receiver(receiver)),
         )?;
         each("sources", "name", &self.sources, Source::name, |source| self.check_source(source))?;
+        each("remote_write", "metric", &self.remote_write, SampleRules::selector, |rules| {
+            rules.selector().parse::<Selector>().map(drop).context("`metric`")
+        })?;
         each("auth.tokens", "token", &self.auth.tokens, |token| token.token.expose(), check_token)
     }
 

@@ -21,9 +21,8 @@ pub use self::database::Location;
 pub use self::part::{Entrance, Storage, load_part};
 pub use self::receiver::{Receiver, ReceiverKind};
 pub use self::secret::{Secret, SecretUrl};
-pub use self::source::{
-    BlackboxSource, InventorySource, OoniSource, Preset, PrometheusSource, Source,
-};
+pub use self::source::{BlackboxSource, InventorySource, OoniSource, PrometheusSource, Source};
+use crate::event::formats::samples::SampleRules;
 use crate::monitor::settings::{PoolSettings, Settings};
 use crate::types::name::{PoolName, Unit};
 use crate::types::time::Span;
@@ -42,6 +41,8 @@ pub struct Config {
     /// Pools whose events are kept, but no longer looked at.
     pub closed_pools: Vec<PoolName>,
     pub sources: Vec<Source>,
+    /// How to read the metrics that are pushed, besides blackbox_exporter's.
+    pub remote_write: Vec<SampleRules>,
     /// Whether `/api/v1/targets` is served.
     pub service_discovery: bool,
     pub receivers: Vec<Receiver>,
@@ -63,6 +64,7 @@ impl Default for Config {
             pools: Vec::new(),
             closed_pools: Vec::new(),
             sources: Vec::new(),
+            remote_write: Vec::new(),
             service_discovery: false,
             receivers: Vec::new(),
             heartbeat: None,

@@ -1,5 +1,6 @@
 //! Where events are fetched from.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -9,7 +10,8 @@ use serde::{Deserialize, Deserializer};
 
 use super::{Secret, SecretUrl, minutes, seconds};
 use crate::event::formats::inventory::{ListFormat, Removal};
-use crate::types::name::{ConfigName, PoolName, Region, VantageName};
+use crate::event::formats::samples::{LabelNames, Preset, SampleRules};
+use crate::types::name::{ConfigName, PoolName, Region, Unit, VantageName};
 use crate::types::time::Span;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -73,7 +75,7 @@ pub struct BlackboxSource {
     pub timeout: Span,
 }
 
-/// A success metric in Prometheus.
+/// A success metric in Prometheus. [`SampleRules`] explains the keys that say how to read it.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct PrometheusSource {
@@ -83,15 +85,17 @@ pub struct PrometheusSource {
     pub proxy: Option<SecretUrl>,
     #[serde(default)]
     pub preset: Preset,
-    /// A series selector, in place of the preset's.
     pub metric: Option<String>,
     #[serde(default)]
     pub labels: LabelNames,
-    /// For series without the labels.
+    #[serde(default)]
+    pub names: BTreeMap<String, Unit>,
     pub vantage: Option<VantageName>,
     pub region: Option<Region>,
-    /// How often the check runs, where it is scraped more often than that.
     pub check_interval: Option<Span>,
+    /// How far back each poll looks again, for samples that reached Prometheus late.
+    #[serde(default = "minutes::<20>")]
+    pub overlap: Span,
     #[serde(default = "minutes::<1440>")]
     pub backfill: Span,
     #[serde(default = "minutes::<1>")]
@@ -100,23 +104,12 @@ pub struct PrometheusSource {
     pub timeout: Span,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Preset {
-    #[default]
-    #[serde(alias = "blackbox_exporter")]
-    Blackbox,
-    Gatus,
-    UptimeKuma,
-}
-
-/// The labels that hold a probe's fields.
-#[derive(Debug, Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields, default)]
-pub struct LabelNames {
-    pub unit: Option<String>,
-    pub vantage: Option<String>,
-    pub region: Option<String>,
+impl PrometheusSource {
+    pub fn rules(&self) -> SampleRules {
+        let Self { preset, metric, labels, names, vantage, region, check_interval, .. } =
+            self.clone();
+        SampleRules { preset, metric, labels, names, vantage, region, check_interval }
+    }
 }
 
 /// OONI's API.
@@ -136,7 +129,7 @@ pub struct OoniSource {
     /// How far back each poll looks again, for late uploads.
     #[serde(default = "minutes::<360>")]
     pub overlap: Span,
-    /// The pause between requests, which keeps within the quota.
+    /// The pause between requests.
     #[serde(default = "seconds::<6>")]
     pub pause: Span,
     #[serde(default = "minutes::<30>")]

@@ -13,6 +13,9 @@ use crate::types::time::{Span, Time};
 /// Receivers that have all failed for this long count against the daemon's health.
 const LONGEST_OUTAGE: Span = Span::minutes(5);
 
+/// A source shows no more warnings than this at once.
+const MAX_WARNINGS: usize = 8;
+
 pub struct Health {
     pub ingest: Task,
     pub monitor: Task,
@@ -22,11 +25,15 @@ pub struct Health {
     leading: AtomicBool,
     pub sources: Peers,
     pub receivers: Peers,
+    /// Remote write, which every replica takes.
+    pub pushes: Peer,
     clock: Clock,
 }
 
 impl Health {
     pub fn new(clock: Clock) -> Self {
+        let pushes = Peers::default();
+        pushes.reset([&ConfigName::REMOTE_WRITE].into_iter());
         Self {
             ingest: Task::new("write to the database"),
             monitor: Task::new("read the database"),
@@ -36,6 +43,7 @@ impl Health {
             leading: AtomicBool::default(),
             sources: Peers::default(),
             receivers: Peers::default(),
+            pushes: pushes.peer(&ConfigName::REMOTE_WRITE, &clock),
             clock,
         }
     }
@@ -70,6 +78,12 @@ impl Health {
         self.tasks().into_iter().find(|(_, task)| task.is_hung()).map(|(name, _)| name)
     }
 
+    /// The sources, and with them remote write once it has been used.
+    pub fn inputs(&self) -> Vec<PeerHealth> {
+        let pushes = self.pushes.peers.list().into_iter().filter(|peer| peer.up.is_some());
+        self.sources.list().into_iter().chain(pushes).collect()
+    }
+
     pub fn is_leading(&self) -> bool {
         self.leading.load(Ordering::Relaxed)
     }
@@ -88,12 +102,18 @@ pub struct PeerHealth {
     pub last_success: Option<Time>,
     /// Why it last failed, if it is failing.
     pub error: Option<String>,
+    /// What is wrong with a source that works, such as probes that match no unit.
+    #[serde(default)]
+    pub warnings: Vec<String>,
     pub successes: u64,
     pub failures: u64,
     /// For a source, the events that it has stored. For a receiver, the messages that wait.
     pub count: u64,
     #[serde(skip)]
     failing_since: Option<Time>,
+    /// When each warning was last given.
+    #[serde(skip)]
+    warned: BTreeMap<String, Time>,
 }
 
 #[derive(Clone, Default)]
@@ -116,6 +136,8 @@ impl Peers {
             failures: 0,
             count: 0,
             failing_since: None,
+            warnings: Vec::new(),
+            warned: BTreeMap::new(),
         };
         *peers = names
             .map(|name| (name.clone(), peers.remove(name).unwrap_or_else(|| blank(name))))
@@ -161,6 +183,22 @@ impl Peer {
             peer.failures += 1;
         }
         std::mem::replace(&mut peer.error, error) != peer.error
+    }
+
+    /// Shows `warnings`, and logs those that are new. Earlier ones stay until they are `lasting` old.
+    pub fn warn(&self, warnings: Vec<String>, lasting: Span) {
+        let (now, mut peers) = (self.clock.now(), self.peers.lock());
+        let Some(peer) = peers.get_mut(&self.name) else { return };
+        peer.warned.retain(|warning, given| now - *given < lasting || warnings.contains(warning));
+        for warning in warnings {
+            if let Some(given) = peer.warned.get_mut(&warning) {
+                *given = now;
+            } else if peer.warned.len() < MAX_WARNINGS {
+                tracing::warn!(source = %self.name, warning, "a source needs attention");
+                peer.warned.insert(warning, now);
+            }
+        }
+        peer.warnings = peer.warned.keys().cloned().collect();
     }
 
     /// Updates [`PeerHealth::count`].

@@ -28,6 +28,7 @@ mod silences;
 mod skew;
 mod snapshot;
 mod task;
+mod unheard;
 mod upkeep;
 
 use std::sync::Arc;

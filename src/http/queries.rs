@@ -99,8 +99,7 @@ pub async fn status(
                 }
                 current => (current?, None),
             };
-            let (sources, receivers) =
-                (engine.health.sources.list(), engine.health.receivers.list());
+            let (sources, receivers) = (engine.health.inputs(), engine.health.receivers.list());
             (
                 snapshot,
                 Statuses {

@@ -1,16 +1,20 @@
 //! Asking a blackbox_exporter to probe. One that does not answer gives no result, never a failure.
 
+use std::collections::HashSet;
 use std::hash::BuildHasher;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use futures_util::{StreamExt, stream};
 use reqwest::{Client, StatusCode};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep_until, timeout_at};
 
-use super::Feed;
+use super::{Feed, Warnings};
 use crate::config::BlackboxSource;
+use crate::engine::Snapshot;
 use crate::event::{Event, Probe};
 use crate::http::client;
+use crate::types::hash::stable_hash;
 use crate::types::name::Unit;
 use crate::types::time::Span;
 
@@ -22,42 +26,88 @@ const LONGEST_JITTER: Span = Span::minutes(1);
 /// The exporter is told to give up well before this end does, so that a blocked name that hangs
 /// gives a failed probe and not a failed request.
 const PROBE_SHARE: f64 = 0.8;
+/// A burned name tends to hang until the timeout, so it is probed in only one of this many rounds.
+const BURNED_EVERY: u64 = 4;
+/// Results that come within this time share a commit.
+const STORE_EVERY: Duration = Duration::from_secs(1);
 
-pub async fn poll(source: &BlackboxSource, feed: &Feed) -> Result<()> {
-    let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
-    let snapshot = feed.snapshots.for_probing().await;
-    let units =
-        snapshot.targets(&source.pools, Some(&source.region)).into_iter().map(|target| target.host);
-    let (random, spread, start) = (
-        std::hash::RandomState::new(),
-        (source.every * JITTER).min(LONGEST_JITTER),
-        Instant::now(),
-    );
-    let due = |unit: Unit| {
-        (start + (spread * (random.hash_one(&unit) as f64 / u64::MAX as f64)).duration(), unit)
-    };
-    let mut schedule: Vec<_> = units.chain(snapshot.settings.canaries.clone()).map(due).collect();
-    schedule.sort();
-    drop(snapshot);
+/// What one round leaves to the next.
+#[derive(Default)]
+pub struct Rounds {
+    count: u64,
+    /// The names that the last round reached. A burned one among them may be recovering.
+    reached: HashSet<Unit>,
+}
 
-    let time = feed.clock.now();
-    let probes = stream::iter(schedule).map(async |(due, unit)| {
-        sleep_until(due).await;
-        probe(source, client, unit).await
-    });
-    let outcomes: Vec<_> = probes
-        .buffer_unordered(source.concurrency.map_or(CONCURRENCY, |limit| limit.get().into()))
-        .collect()
-        .await;
-    let (mut events, mut failure) = (Vec::new(), None);
-    for outcome in outcomes {
-        match outcome {
-            Ok(probe) => events.push(Event::probe(time, probe)),
-            Err(error) => failure = Some(error),
+impl Rounds {
+    pub async fn poll(&mut self, source: &BlackboxSource, feed: &Feed) -> Result<Warnings> {
+        let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
+        let snapshot = feed.snapshots.for_probing().await;
+        let (start, schedule) = (Instant::now(), self.schedule(source, &snapshot));
+        let planned = schedule.iter().map(|(_, unit)| blank_probe(source, unit.clone()));
+        let mut warnings = snapshot.unheard(planned.collect::<Result<Vec<_>>>()?.iter());
+        drop(snapshot);
+        self.count += 1;
+        self.reached.clear();
+
+        let probes = stream::iter(schedule).map(async |(delay, unit)| {
+            sleep_until(start + delay.duration()).await;
+            (feed.clock.now(), probe(source, client, unit).await)
+        });
+        let concurrency = source.concurrency.map_or(CONCURRENCY, |limit| limit.get().into());
+        let mut outcomes = std::pin::pin!(probes.buffer_unordered(concurrency).fuse());
+        let mut failure = None;
+        while !outcomes.is_done() {
+            let (mut events, deadline) = (Vec::new(), Instant::now() + STORE_EVERY);
+            while let Ok(Some((time, outcome))) = timeout_at(deadline, outcomes.next()).await {
+                match outcome {
+                    Ok(probe) => {
+                        self.reached.extend(probe.ok.then(|| probe.unit.clone()));
+                        events.push(Event::probe(time, probe));
+                    }
+                    Err(error) => failure = Some(error),
+                }
+            }
+            feed.store(events, None::<&()>).await?;
         }
+        if start.elapsed() > source.every.duration() {
+            warnings.push(format!(
+                "a round of probes takes longer than the {} between rounds: raise `concurrency` \
+                 or `every`, or lower `timeout`",
+                source.every
+            ));
+        }
+        failure.map_or(Ok(warnings), Err)
     }
-    feed.store(events, None::<&()>).await?;
-    failure.map_or(Ok(()), Err)
+
+    /// This round's names, each with its delay. Burned names come last, so that they hold up no other.
+    fn schedule(&self, source: &BlackboxSource, snapshot: &Snapshot) -> Vec<(Span, Unit)> {
+        let targets = snapshot.targets(&source.pools, Some(&source.region));
+        let stocked: HashSet<_> =
+            targets.iter().filter(|target| !target.is_burned).map(|target| &target.pool).collect();
+        // A pool with nothing else left must hear of a recovery at once.
+        let due = targets.iter().filter(|target| {
+            !target.is_burned
+                || !stocked.contains(&target.pool)
+                || self.reached.contains(&target.host)
+                || stable_hash(target.host.reveal()) % BURNED_EVERY == self.count % BURNED_EVERY
+        });
+        let canaries = snapshot.settings.canaries.iter().map(|canary| (false, canary));
+        let (random, spread) =
+            (std::hash::RandomState::new(), (source.every * JITTER).min(LONGEST_JITTER));
+        let delay = |unit| spread * (random.hash_one(unit) as f64 / u64::MAX as f64);
+        let mut schedule: Vec<_> = (due.map(|target| (target.is_burned, &target.host)))
+            .chain(canaries)
+            .map(|(is_burned, unit)| (is_burned, delay(unit), unit))
+            .collect();
+        schedule.sort();
+        schedule.into_iter().map(|(_, delay, unit)| (delay, unit.clone())).collect()
+    }
+}
+
+fn blank_probe(source: &BlackboxSource, unit: Unit) -> Result<Probe> {
+    let vantage = source.name.as_ref().parse()?;
+    Ok(Probe { unit, vantage, region: source.region.clone().specific(), ok: false })
 }
 
 async fn probe(source: &BlackboxSource, client: &Client, unit: Unit) -> Result<Probe> {
@@ -83,10 +133,5 @@ async fn probe(source: &BlackboxSource, client: &Client, unit: Unit) -> Result<P
         .lines()
         .find_map(|line| line.strip_prefix("probe_success ")?.trim().parse::<f64>().ok());
     let ok = value.context("the reply has no probe_success")? == 1.0;
-    Ok(Probe {
-        unit,
-        vantage: source.name.as_ref().parse()?,
-        region: source.region.clone().specific(),
-        ok,
-    })
+    Ok(Probe { ok, ..blank_probe(source, unit)? })
 }

@@ -4,7 +4,6 @@ mod blackbox;
 mod inventory;
 mod ooni;
 mod prometheus;
-mod samples;
 
 use anyhow::{Result, bail};
 use reqwest::Client;
@@ -20,6 +19,9 @@ use crate::http::client::{self, Route};
 use crate::store::{CURSORS, Document, Replacement, Submission};
 use crate::types::limits;
 use crate::types::time::Span;
+
+/// What a poll that worked has to tell the operator.
+type Warnings = Vec<String>;
 
 /// One source's task, and what its polls work with.
 pub struct Feed {
@@ -39,15 +41,20 @@ impl Feed {
     pub async fn run(self) {
         let mut ticks = tokio::time::interval(self.source.every().duration());
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut rounds = blackbox::Rounds::default();
         loop {
             ticks.tick().await;
             let outcome = match &self.source {
                 Source::Inventory(source) => inventory::poll(source, &self).await,
-                Source::Blackbox(source) => blackbox::poll(source, &self).await,
+                Source::Blackbox(source) => rounds.poll(source, &self).await,
                 Source::Prometheus(source) => prometheus::poll(source, &self).await,
                 Source::Ooni(source) => ooni::poll(source, &self).await,
             };
-            let error = outcome.err().map(|error| format!("{error:#}"));
+            let (warnings, error) = match outcome {
+                Ok(warnings) => (warnings, None),
+                Err(error) => (Warnings::new(), Some(format!("{error:#}"))),
+            };
+            self.peer.warn(warnings, Span::ZERO);
             if self.peer.record(error.clone()) {
                 let source = self.source.name();
                 match error {
@@ -94,7 +101,7 @@ impl Feed {
                 document,
             }
         });
-        let receipt = match self.ingest.submit(Submission { batch: events.into(), cursor }).await {
+        let receipt = match self.ingest.submit(Submission::new(events.into(), cursor)).await {
             // Its line would be that of an event, and not of anything that the operator can open.
             Err(IngestError::Invalid(bad)) => bail!("its events are refused: {}", bad.problem),
             outcome => outcome?,

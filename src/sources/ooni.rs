@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use url::Url;
 
-use super::Feed;
+use super::{Feed, Warnings};
 use crate::config::{OoniSource, SecretUrl};
+use crate::engine::Clock;
 use crate::event::formats::ooni::{Outcome, Record};
 use crate::event::{Defaults, Event};
 use crate::http::client;
@@ -22,8 +23,11 @@ const DOMAINS_PER_QUERY: usize = 20;
 const PAGE: usize = 200;
 /// The API refuses a window of over 180 days.
 const LONGEST_WINDOW: Span = Span::days(170);
-/// What is left after this many requests waits for the next poll.
-const REQUESTS_PER_POLL: u32 = 250;
+/// The API gives each address about 40 seconds of its servers' time an hour. This stays within that.
+const QUOTA: Span = Span::seconds(36);
+const QUOTA_PERIOD: Span = Span::hours(1);
+/// A poll stores nothing until it ends, so what is left after this long waits for the next.
+const LONGEST_POLL: Span = Span::minutes(25);
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,18 +36,22 @@ struct Cursor {
     read_until: BTreeMap<String, Time>,
     /// Measurements that have been dealt with and could be listed again, with their times.
     seen: BTreeMap<String, Time>,
+    /// When the quota will be whole again.
+    rested_at: Time,
 }
 
 struct Poll<'a> {
     source: &'a OoniSource,
     client: &'a Client,
     base: SecretUrl,
-    requests: u32,
+    clock: &'a Clock,
+    started: Time,
+    has_asked: bool,
     cursor: Cursor,
     events: Vec<Event>,
 }
 
-pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
+pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<Warnings> {
     let snapshot = feed.snapshots.for_probing().await;
     let targets = snapshot.targets(&source.pools, None);
     let watched = snapshot
@@ -64,7 +72,9 @@ pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
             .clone()
             .map_or_else(|| SecretUrl::parse(PUBLIC_API), Ok)
             .map_err(|cause| anyhow!(cause))?,
-        requests: 0,
+        clock: &feed.clock,
+        started: now,
+        has_asked: false,
         cursor: feed.cursor().await?,
         events: Vec::new(),
     };
@@ -84,13 +94,18 @@ pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<()> {
     let listable =
         poll.cursor.read_until.values().min().map_or(Time::END, |&until| until - source.overlap);
     poll.cursor.seen.retain(|_, time| *time >= listable);
+    let mut warnings = snapshot.unheard(poll.events.iter().filter_map(Event::as_probe));
     feed.store(poll.events, Some(&poll.cursor)).await?;
-    outcome
+    if !outcome? {
+        warnings.push("it is behind, and reads on as OONI's quota allows".to_owned());
+    }
+    Ok(warnings)
 }
 
 impl Poll<'_> {
     /// Takes the domains that are furthest behind first, so that none starves under the quota.
-    async fn catch_up(&mut self, countries: Option<&str>, now: Time) -> Result<()> {
+    /// False if some are left for the next poll.
+    async fn catch_up(&mut self, countries: Option<&str>, now: Time) -> Result<bool> {
         let mut domains: Vec<(Time, String)> =
             self.cursor.read_until.iter().map(|(domain, until)| (*until, domain.clone())).collect();
         domains.sort();
@@ -107,14 +122,14 @@ impl Poll<'_> {
             ];
             query.extend(countries.map(|countries| ("probe_cc", countries.to_owned())));
             if !self.list(&query).await? {
-                break;
+                return Ok(false);
             }
             self.cursor.read_until.extend(group.iter().map(|(_, domain)| (domain.clone(), until)));
         }
-        Ok(())
+        Ok(true)
     }
 
-    /// Reads every page. False if this poll's requests ran out first.
+    /// Reads every page. False if the quota or this poll's time ran out first.
     async fn list(&mut self, query: &[(&str, String)]) -> Result<bool> {
         let (mut offset, mut place) = (0, ("offset", 0.to_string()));
         while let Some(page) = self.get("measurements", &[query, &[place]].concat()).await? {
@@ -164,22 +179,29 @@ impl Poll<'_> {
         Ok(true)
     }
 
-    /// `None` once this poll has used up its requests.
+    /// `None` once the quota or this poll's time is used up.
     async fn get(&mut self, route: &str, query: &[(&str, String)]) -> Result<Option<Record>> {
-        match self.requests {
-            0 => {}
-            REQUESTS_PER_POLL.. => return Ok(None),
-            _ => tokio::time::sleep(self.source.pause.duration()).await,
+        let now = self.clock.now();
+        if self.cursor.rested_at - now >= QUOTA_PERIOD || now - self.started >= LONGEST_POLL {
+            return Ok(None);
         }
-        self.requests += 1;
-        match client::fetch(self.client.get(self.base.join(&["api", "v1", route])).query(query))
-            .await
-        {
+        if std::mem::replace(&mut self.has_asked, true) {
+            tokio::time::sleep(self.source.pause.duration()).await;
+        }
+        let asked = self.clock.now();
+        let request = self.client.get(self.base.join(&["api", "v1", route])).query(query);
+        let record = match client::fetch(request).await {
             Err(failure) if failure.status == Some(StatusCode::TOO_MANY_REQUESTS) => {
                 Err(anyhow!("{failure}: the quota is used up; the next poll goes on from here"))
             }
-            outcome => crate::event::formats::reply(&outcome?).map(Some),
-        }
+            Err(failure) => Err(failure.into()),
+            Ok(body) => crate::event::formats::reply::<Record>(&body),
+        };
+        // Only a listing says how long the server took. The whole wait is the most that it can be.
+        let stated = record.as_ref().ok().and_then(|record| record.metadata.query_time);
+        let cost = stated.map_or(self.clock.now() - asked, Span::from_secs).min(QUOTA);
+        self.cursor.rested_at = self.cursor.rested_at.max(asked) + QUOTA_PERIOD * (cost / QUOTA);
+        record.map(Some)
     }
 }
 

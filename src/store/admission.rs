@@ -45,9 +45,16 @@ impl From<&Config> for Rules {
         let regions = (config.pools.iter().flat_map(|pool| pool.regions.clone()))
             .chain(tokens().filter_map(|token| token.region.clone()))
             .chain(config.sources.iter().filter_map(|source| source.place().1.cloned()))
+            .chain(config.remote_write.iter().filter_map(|rules| rules.region.clone()))
             .chain([Region::CONTROL]);
         let vantages = (tokens().filter_map(|token| token.vantage.as_ref().map(AsRef::as_ref)))
-            .chain(config.sources.iter().map(|source| source.place().0));
+            .chain(config.sources.iter().map(|source| source.place().0))
+            .chain(
+                config
+                    .remote_write
+                    .iter()
+                    .filter_map(|rules| Some(rules.vantage.as_ref()?.as_ref())),
+            );
         Self {
             settings: config.settings(),
             assured: [set(pools), set(regions), BTreeSet::new(), set(vantages)],

@@ -18,13 +18,6 @@ async fn polls(daemon: &Daemon, count: u64) {
     until("polls", async || tries().await >= wanted).await;
 }
 
-fn stored(daemon: &Daemon, kind: &str) -> Vec<Value> {
-    json_lines(&stdout(daemon.folder(), "export"))
-        .into_iter()
-        .filter(|event| event["type"] == kind)
-        .collect()
-}
-
 /// Every way for the server to fail is reported, stores nothing, and gives no name away.
 async fn withstand_failures(daemon: &Daemon, server: &Mock) {
     let mut before = None;
@@ -118,7 +111,7 @@ async fn an_exporter_is_asked_about_the_right_names_and_its_absence_is_silence()
         json!(asked),
         json!(["https://canary.example/", "https://secret1.example/", "https://secret2.example/"])
     );
-    assert!(stored(&daemon, "probe").iter().all(|probe| probe["region"] == "IR"
+    assert!(daemon.stored("probe").iter().all(|probe| probe["region"] == "IR"
         && probe["vantage"] == "s"
         && probe["ok"] == (probe["unit"] != unit(1))));
     assert_eq!(
@@ -158,7 +151,7 @@ async fn prometheus_is_backfilled_in_pages_and_each_sample_counts_once() {
     .await;
     let mut daemon = Daemon::start(&config("prometheus", &server, "backfill: 3h")).await;
     polls(&daemon, 3).await;
-    assert!(stored(&daemon, "probe").len() == 100 && source(&daemon).await["up"] == true);
+    assert!(daemon.stored("probe").len() == 100 && source(&daemon).await["up"] == true);
 
     daemon.kill();
     let asked = server.requests().len();
@@ -212,11 +205,12 @@ async fn ooni_is_paged_with_overlap_and_clean_rows_are_checked_against_their_mea
     daemon
         .post([event("adopt", 1, 0.0), json!({"type": "adopt", "unit": unit(2), "probe": false})])
         .await;
-    until("the probes", async || stored(&daemon, "probe").len() == 4).await;
+    until("the probes", async || daemon.stored("probe").len() == 4).await;
     daemon.restart().await;
     polls(&daemon, 2).await;
 
-    let probes: std::collections::BTreeSet<_> = stored(&daemon, "probe")
+    let probes: std::collections::BTreeSet<_> = daemon
+        .stored("probe")
         .iter()
         .map(|probe| format!("{} {}", probe["vantage"].as_str().unwrap(), probe["ok"]))
         .collect();
@@ -236,4 +230,105 @@ async fn ooni_is_paged_with_overlap_and_clean_rows_are_checked_against_their_mea
     polls(&daemon, 2).await;
     assert_eq!(source(&daemon).await["up"], true);
     withstand_failures(&daemon, &server).await;
+}
+
+/// A Prometheus that holds these samples in one series for each of `labels`.
+fn holding(labels: Value, samples: Vec<(f64, u32)>, warnings: Value) -> impl Fn(&Seen) -> String {
+    move |seen| {
+        let form = seen.parameters();
+        let time: f64 = form["time"].parse().unwrap();
+        let range: f64 =
+            form["query"].split(['[', ']']).nth(1).unwrap().replace('s', "").parse().unwrap();
+        let within = samples.iter().filter(|(at, _)| (time - range..=time).contains(at));
+        let values: Vec<_> = within.map(|(at, value)| json!([at, value.to_string()])).collect();
+        let series = labels.as_array().unwrap().iter().filter(|_| !values.is_empty());
+        let series: Vec<_> =
+            series.map(|labels| json!({"metric": labels, "values": values})).collect();
+        json!({"data": {"result": series}, "warnings": warnings}).to_string()
+    }
+}
+
+async fn warnings(daemon: &Daemon) -> String {
+    source(daemon).await["warnings"].to_string()
+}
+
+#[tokio::test]
+async fn prometheus_loses_nothing_to_a_partial_reply_a_late_sample_or_an_unrelated_series() {
+    let labels = json!([{"instance": unit(1)}, {"instance": unit(2), "region": "eu/west"}]);
+    let [old, late, new] = [2.0 * HOUR, 600.0, 5.0].map(|ago| (now() - ago, 1));
+    let server = Mock::new(holding(labels.clone(), vec![new], json!(["a store is down"]))).await;
+    let daemon = Daemon::start(&config("prometheus", &server, "backfill: 3h")).await;
+    polls(&daemon, 2).await;
+    assert!(source(&daemon).await["error"].as_str().unwrap().contains("partial"));
+    assert_eq!(daemon.stored("probe").len(), 1);
+
+    for samples in [vec![old, new], vec![old, late, new]] {
+        server.behave(holding(labels.clone(), samples.clone(), Value::Null));
+        polls(&daemon, 2).await;
+        assert_eq!(daemon.stored("probe").len(), samples.len());
+    }
+    assert!(warnings(&daemon).await.contains("passed over 1 of the series"));
+}
+
+#[tokio::test]
+async fn gatus_says_when_it_matches_no_unit_and_a_scrape_gap_is_no_check() {
+    let labels = json!([{"name": "mirror-a", "success": "false"}]);
+    let samples =
+        [(9000.0, 1), (6000.0, 1), (3000.0, 1), (10.0, 2)].map(|(ago, count)| (now() - ago, count));
+    let server = Mock::new(holding(labels, samples.into(), Value::Null)).await;
+    let with =
+        |more: &str| config("prometheus", &server, &format!("preset: gatus, backfill: 3h, {more}"));
+
+    let daemon = Daemon::start(&with("region: RU")).await;
+    polls(&daemon, 2).await;
+    let said = warnings(&daemon).await;
+    assert!(said.contains("match no unit") && said.contains("region RU"), "{said}");
+    assert_eq!(daemon.metric(r#"burnwatch_source_warnings{source="s"}"#).await, Some(2.0));
+
+    let daemon = Daemon::start(&with("names: {mirror-a: secret1.example}")).await;
+    daemon.post([event("adopt", 1, 0.0)]).await;
+    polls(&daemon, 2).await;
+    assert_eq!((warnings(&daemon).await, daemon.stored("probe").len()), ("[]".to_owned(), 2));
+}
+
+#[tokio::test]
+async fn an_exporters_results_are_stored_as_they_come_and_a_long_round_is_reported() {
+    // Each of these replies takes its time, and the round goes through them one by one.
+    let server = Mock::new(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        "probe_success 0"
+    })
+    .await;
+    let daemon = Daemon::start(&config("blackbox", &server, "region: IR, concurrency: 1")).await;
+    daemon.post((0..25).map(|number| event("adopt", number, 0.0))).await;
+    until("part of a round", async || {
+        source(&daemon).await["count"].as_u64().is_some_and(|stored| stored % 25 > 0)
+    })
+    .await;
+    until("the overrun", async || warnings(&daemon).await.contains("takes longer")).await;
+    let probes = daemon.stored("probe");
+    assert!(probes[..25].windows(2).all(|pair| pair[0]["time"] != pair[1]["time"]));
+}
+
+#[tokio::test]
+async fn a_burned_name_is_probed_in_one_round_of_four() {
+    let is_burned = |seen: &Seen| seen.parameters()["target"].contains("secret1");
+    let server =
+        Mock::new(move |seen| format!("probe_success {}", u8::from(!is_burned(seen)))).await;
+    let daemon = Daemon::start(&config("blackbox", &server, "region: IR")).await;
+    daemon.post([event("adopt", 1, 0.0), event("adopt", 2, 0.0), event("burn", 1, 1.0)]).await;
+    let requests = server.wait_for(15).await;
+    assert_eq!(requests[..15].iter().filter(|seen| is_burned(seen)).count(), 3);
+}
+
+#[tokio::test]
+async fn ooni_is_left_alone_once_it_has_given_its_share_of_server_time() {
+    let reply = r#"{"metadata":{"next_url":null,"query_time":20.0},"results":[]}"#;
+    let server = Mock::new(move |_| reply).await;
+    let mut daemon = Daemon::start(&config("ooni", &server, "pools: [news], pause: 1ms")).await;
+    daemon.post([event("adopt", 1, 0.0)]).await;
+    until("the quota", async || warnings(&daemon).await.contains("quota")).await;
+    daemon.restart().await;
+    polls(&daemon, 2).await;
+    assert_eq!(server.requests().len(), 2);
 }

@@ -52,12 +52,14 @@ pub fn render_daemon(Handles { health, instruments, snapshots, skews, .. }: &Han
         [],
         [([], Some(health.is_leading().into()))],
     );
-    peers(
-        &mut page,
-        "source",
-        &health.sources.list(),
-        ("events_total", "Events that it has stored."),
+    let sources = health.inputs();
+    page.add(
+        "source_warnings",
+        "Things that are wrong with it although it works. The status says what they are.",
+        ["source"],
+        sources.iter().map(|source| ([source.name.as_ref()], Some(source.warnings.len() as f64))),
     );
+    peers(&mut page, "source", &sources, ("events_total", "Events that it has stored."));
     peers(
         &mut page,
         "receiver",

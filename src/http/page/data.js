@@ -5,7 +5,7 @@
  * @typedef {{estimate: number, low: number, high: number}} Estimate
  * @typedef {{name: string, severity: string, since: string, summary: string, action: string}} Alert
  * @typedef {{time: string, live: number, buffer: number, beta: Estimate | null, beta_star: number | null}} Point
- * @typedef {{name: string, up: boolean | null, error: string | null}} Peer
+ * @typedef {{name: string, up: boolean | null, error: string | null, warnings: string[]}} Peer
  * @typedef {Point & {
  *   pool: string, region: string, level: "ok" | "unknown" | "warning" | "critical", verdict: string,
  *   advice: string | null, degraded: number, alpha: number, session_seconds: number, horizon_seconds: number,

@@ -59,9 +59,13 @@ export function showDetails(status, { sources = [], receivers = [] }) {
     `Sessions of ${span(status.session_seconds)} kept: ${known(predicted, percent)} predicted, ${known(observed, percent)} observed, ${percent(status.alpha)} wanted.`,
     ...status.notes,
   ];
-  const peer = (/** @type {string} */ kind) => (/** @type {Peer} */ { name, up, error }) =>
-    html("li", { class: error ? "critical" : "" }, `${kind} ${name} ${error ? `is failing: ${error}` : up ? "works" : "has not been tried yet"}.`);
-  fill("details", ...lines.filter(Boolean).map((line) => html("li", {}, line)), ...sources.map(peer("Source")), ...receivers.map(peer("Receiver")));
+    const peer = (/** @type {string} */ kind) => (/** @type {Peer} */ { name, up, error, warnings }) => {
+    const [level, state] = error ? ["critical", `is failing: ${error}`]
+      : warnings.length ? ["warning", `needs attention: ${warnings.join("; ")}`]
+      : ["", up ? "works" : "has not been tried yet"];
+    return html("li", { class: level }, `${kind} ${name} ${state}.`);
+  };
+fill("details", ...lines.filter(Boolean).map((line) => html("li", {}, line)), ...sources.map(peer("Source")), ...receivers.map(peer("Receiver")));
 }
 
 /** @param {Status} status @param {Point[]} points */

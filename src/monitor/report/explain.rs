@@ -75,6 +75,8 @@ pub struct VantageReport {
 pub struct Target {
     pub host: Unit,
     pub pool: PoolName,
+    /// Whether it is burned in every region, and is probed only in case that lifts.
+    pub is_burned: bool,
 }
 
 impl Monitor {
@@ -134,7 +136,8 @@ impl Monitor {
                 .filter(|(_, record)| record.may_be_probed() && wanted(record))
             {
                 let host = record.hosts.first().map_or(unit, |(host, _)| host).clone();
-                targets.push(Target { host, pool: pool.name.clone() });
+                let is_burned = record.regions.iter().all(|regional| regional.burned.is_some());
+                targets.push(Target { host, pool: pool.name.clone(), is_burned });
             }
         }
         targets

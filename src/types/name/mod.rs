@@ -111,6 +111,16 @@ impl PoolName {
     pub const DEFAULT: Self = Self(SmolStr::new_inline("default"));
 }
 
+impl ConfigName {
+    /// What the list of sources calls remote write.
+    pub const REMOTE_WRITE: Self = Self(SmolStr::new_inline("/api/v1/write"));
+}
+
+impl VantageName {
+    /// The vantage of pushed samples that name none.
+    pub const REMOTE_WRITE: Self = Self(SmolStr::new_inline("remote-write"));
+}
+
 impl ProviderName {
     pub const UNKNOWN: Self = Self(SmolStr::new_inline("unknown"));
 }

@@ -133,6 +133,20 @@ impl Daemon {
             .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
     }
 
+    /// The stored events of one type.
+    pub fn stored(&self, kind: &str) -> Vec<Value> {
+        let mut events = json_lines(&super::stdout(self.folder(), "export"));
+        events.retain(|event| event["type"] == kind);
+        events
+    }
+
+    /// Makes it come back on the port that it has now.
+    pub fn keep_port(&self) {
+        let config = std::fs::read_to_string(self.file("config.yaml")).unwrap();
+        let config = config.replacen("127.0.0.1:0", self.url.trim_start_matches("http://"), 1);
+        std::fs::write(self.file("config.yaml"), config).unwrap();
+    }
+
     /// Runs a command that talks to it.
     pub fn cli(&self, arguments: &str) -> std::process::Output {
         super::run(self.folder(), &format!("{arguments} --url {}", self.url))
