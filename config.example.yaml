@@ -51,6 +51,9 @@ pools:
 #-   - {name: tehran-1, kind: blackbox, url: "http://tehran-1.example:9115", region: IR}
 #-   - {name: gatus, kind: prometheus, url: "http://127.0.0.1:9090", preset: gatus, region: IR}
 #-   - {name: ooni, kind: ooni, pools: [news]}
+# Metrics to take from Prometheus remote write, besides probe_success.
+#- remote_write:
+#-   - {preset: gatus, region: IR, names: {mirror-a: m1.example}}
 service_discovery: false # true serves unit names at /api/v1/targets
 
 # Where to send alerts. docs/notifications.md has every kind and key.

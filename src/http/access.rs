@@ -19,7 +19,9 @@ use tokio_rustls::rustls::{ServerConfig, crypto};
 
 use super::App;
 use super::error::ApiError;
+use super::pushed::{Senders, SharedSender};
 use crate::config::{Config, Role, Tls, Token};
+use crate::event::{Probe, Problem};
 use crate::http::page;
 
 const HEADERS: [(header::HeaderName, &str); 4] = [
@@ -43,6 +45,7 @@ struct Rules {
     exposed: bool,
     tls: Option<TlsAcceptor>,
     service_discovery: bool,
+    senders: Senders,
 }
 
 /// A token, as the handlers see it.
@@ -73,6 +76,11 @@ impl Gate {
         self.rules().service_discovery
     }
 
+    /// What is known of the series that this `probe` token pushes, or that all other callers do.
+    pub(super) fn sender(&self, prober: Option<&Token>) -> SharedSender {
+        self.rules().senders.get(prober)
+    }
+
     fn rules(&self) -> Arc<Rules> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -94,6 +102,7 @@ impl Rules {
             exposed: !config.listen.ip().is_loopback(),
             tls: config.tls.as_ref().map(acceptor).transpose()?,
             service_discovery: config.service_discovery,
+            senders: Senders::new(config),
         })
     }
 
@@ -121,7 +130,7 @@ impl Rules {
             Role::Admin => true,
             Role::Read => matches!(*request.method(), Method::GET | Method::HEAD),
             Role::Metrics => path == "/metrics",
-            Role::Ingest | Role::Probe => path == "/api/v1/events",
+            Role::Ingest | Role::Probe => matches!(path, "/api/v1/events" | "/api/v1/write"),
         };
         if allowed {
             Ok(Some(key))
@@ -173,7 +182,23 @@ impl Rules {
     }
 }
 
+/// Holds a `probe` token to its own vantage and region.
+pub fn check_own(probe: &Probe, token: &Token) -> Result<(), Problem> {
+    if Some(&probe.vantage) != token.vantage.as_ref() {
+        return Err(Problem::new("vantage", "this token may only report as its own vantage"));
+    }
+    if token.region.clone().is_some_and(|own| own.specific() != probe.region) {
+        return Err(Problem::new("region", "this token may only report for its own region"));
+    }
+    Ok(())
+}
+
 impl Key {
+    /// Its token, if that has the role `probe`.
+    pub fn prober(&self) -> Option<&Token> {
+        Some(&self.token).filter(|token| token.role == Role::Probe)
+    }
+
     /// A token bucket that holds one second's worth.
     fn spend(&self) -> bool {
         let rate = f64::from(self.token.rate_limit());

@@ -44,6 +44,19 @@ impl ApiError {
         }
     }
 
+    pub fn message(&self) -> &str {
+        &self.error
+    }
+
+    /// For a sender that drops whatever gets a 4xx: a body that came too slowly or in part is worth
+    /// sending again.
+    pub fn retried_if_broken_off(self) -> Self {
+        match self.status {
+            StatusCode::REQUEST_TIMEOUT | StatusCode::BAD_REQUEST => Self::unavailable(self.error),
+            _ => self,
+        }
+    }
+
     pub fn with_progress(self, progress: Option<f64>) -> Self {
         Self { progress, ..self }
     }

@@ -2,16 +2,9 @@
 
 use std::sync::Arc;
 
-use axum::body::{Body, HttpBody};
-use axum::extract::State;
-use axum::http::StatusCode;
-use axum::{Extension, Json};
-use futures_util::StreamExt;
-use tokio::sync::{Semaphore, SemaphorePermit};
-use tokio::time::{Instant, timeout_at};
-
 use super::App;
-use super::access::Key;
+use super::access::{self, Key};
+use super::body::{self, Held, INLINE_BYTES};
 use super::error::ApiError;
 use crate::config::{Role, Token};
 use crate::event::input::{self, BadText};
@@ -19,9 +12,10 @@ use crate::event::kept::Kept;
 use crate::event::{self, Batch, Defaults, Event, Problem};
 use crate::store::{Receipt, Submission};
 use crate::types::limits;
-
-/// Larger bodies are parsed off the threads that serve requests.
-const INLINE_BYTES: usize = 256 << 10;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
 
 /// Store events.
 ///
@@ -46,9 +40,9 @@ pub async fn post_events(
     Extension(key): Extension<Option<Arc<Key>>>,
     body: Body,
 ) -> Result<Json<Receipt>, ApiError> {
-    let mut held = Held { memory: &api.memory, permit: None };
-    let bytes = read(body, &mut held).await?;
-    let prober = key.as_ref().map(|key| &key.token).filter(|token| token.role == Role::Probe);
+    let mut held = Held::new(&api.memory);
+    let bytes = body::read(body, &mut held).await?;
+    let prober = key.as_ref().and_then(|key| key.prober());
     let defaults = Defaults {
         arrival: Some(api.engine.clock.now()),
         vantage: prober.and_then(|token| token.vantage.clone()),
@@ -75,59 +69,7 @@ pub async fn post_events(
     if let Some(token) = prober {
         confine(&mut batch, token)?;
     }
-    Ok(Json(api.engine.ingest.submit(Submission { batch, cursor: None }).await?))
-}
-
-/// A request's share of the memory for bodies.
-struct Held<'a> {
-    memory: &'a Semaphore,
-    permit: Option<SemaphorePermit<'a>>,
-}
-
-impl Held<'_> {
-    fn take(&mut self, bytes: usize) -> Result<(), ApiError> {
-        let more = self
-            .memory
-            .try_acquire_many(bytes as u32)
-            .map_err(|_| ApiError::unavailable("the daemon is overloaded; nothing was stored"))?;
-        match &mut self.permit {
-            Some(permit) => permit.merge(more),
-            None => self.permit = Some(more),
-        }
-        Ok(())
-    }
-}
-
-/// Memory is claimed as bytes arrive, so a client cannot hold any by merely promising a body.
-async fn read(body: Body, held: &mut Held<'_>) -> Result<Vec<u8>, ApiError> {
-    let too_large = || {
-        ApiError::new(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            format!("the body is larger than {} MiB: split the batch", limits::BODY_BYTES >> 20),
-        )
-    };
-    let promised = usize::try_from(body.size_hint().lower())
-        .ok()
-        .filter(|&bytes| bytes <= limits::BODY_BYTES)
-        .ok_or_else(too_large)?;
-    let deadline = Instant::now() + limits::BODY_DEADLINE;
-    let (mut chunks, mut bytes) =
-        (body.into_data_stream(), Vec::with_capacity(promised.min(INLINE_BYTES)));
-    loop {
-        let next =
-            timeout_at(deadline.min(Instant::now() + limits::CLIENT_PATIENCE), chunks.next()).await;
-        let Some(chunk) = next
-            .map_err(|_| ApiError::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?
-        else {
-            return Ok(bytes);
-        };
-        let chunk = chunk.map_err(|_| ApiError::invalid("the body was cut short"))?;
-        if bytes.len() + chunk.len() > limits::BODY_BYTES {
-            return Err(too_large());
-        }
-        held.take(chunk.len())?;
-        bytes.extend_from_slice(&chunk);
-    }
+    Ok(Json(api.engine.ingest.submit(Submission::new(batch, None)).await?))
 }
 
 fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, ApiError> {
@@ -146,19 +88,11 @@ fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, ApiError> {
 /// that it can neither learn of others' events through `duplicates` nor pre-empt them.
 fn confine(batch: &mut Batch, token: &Token) -> Result<(), ApiError> {
     for (index, event) in batch.events.iter().enumerate() {
-        let (field, cause) = match &event.body {
-            event::Body::Fact(_) => ("type", "this token may only report probes"),
-            event::Body::Probe(probe) if Some(&probe.vantage) != token.vantage.as_ref() => {
-                ("vantage", "this token may only report as its own vantage")
-            }
-            event::Body::Probe(probe)
-                if token.region.clone().is_some_and(|own| own.specific() != probe.region) =>
-            {
-                ("region", "this token may only report for its own region")
-            }
-            event::Body::Probe(_) => continue,
+        let problem = match &event.body {
+            event::Body::Fact(_) => Err(Problem::new("type", "this token may only report probes")),
+            event::Body::Probe(probe) => access::check_own(probe, token),
         };
-        return Err(ApiError::forbidden(batch.blame(index, Problem::new(field, cause))));
+        problem.map_err(|problem| ApiError::forbidden(batch.blame(index, problem)))?;
     }
     let vantage = token.vantage.as_ref().map_or("", AsRef::as_ref);
     for id in batch.events.iter_mut().filter_map(|event| event.id.as_mut()) {

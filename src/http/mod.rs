@@ -1,6 +1,7 @@
 //! The HTTP interface.
 
 mod access;
+mod body;
 pub mod client;
 mod daily;
 mod error;
@@ -8,9 +9,11 @@ mod events;
 pub mod metrics;
 pub mod page;
 mod plan;
+mod pushed;
 mod queries;
 mod server;
 mod silences;
+mod write;
 
 use std::sync::Arc;
 
@@ -86,6 +89,7 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
         .route("/readyz", get(readyz))
         .route("/metrics", get(scrape))
         .route("/api/v1/events", post(events::post_events))
+        .route("/api/v1/write", post(write::write))
         .route("/api/v1/status", get(queries::status))
         .route("/api/v1/history", get(queries::history))
         .route("/api/v1/units", get(queries::units))
@@ -162,7 +166,7 @@ async fn scrape(State(api): App) -> impl IntoResponse {
 #[openapi(
     paths(
         events::post_events, queries::status, queries::history, queries::units, queries::targets, plan::plan,
-        daily::unmatched, daily::todo, daily::changes, daily::report,
+        daily::unmatched, daily::todo, daily::changes, daily::report, write::write,
         silences::list_silences, silences::add_silence, silences::remove_silence, scrape, healthz, readyz
     ),
     components(schemas(crate::monitor::settings::BurnModel)),

@@ -8,6 +8,10 @@ use crate::types::time::Span;
 pub const BODY_BYTES: usize = 16 << 20;
 /// All bodies that are being read, parsed or written.
 pub const BYTES_IN_FLIGHT: usize = 64 << 20;
+/// The probes in one remote-write request.
+pub const PUSHED_PROBES: usize = 200_000;
+/// What is remembered of the series that one `probe` token pushes, or all other callers together.
+pub const SERIES_BYTES: usize = 16 << 20;
 /// A reply from a source.
 pub const REPLY_BYTES: usize = 64 << 20;
 

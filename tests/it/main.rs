@@ -14,6 +14,7 @@ mod layout;
 mod model;
 mod postgres;
 mod programs;
+mod push;
 mod receivers;
 mod reference;
 mod secrets;

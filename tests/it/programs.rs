@@ -1,4 +1,4 @@
-//! With the real Prometheus, Alertmanager and blackbox_exporter.
+//! With the real Prometheus, vmagent, Alertmanager and blackbox_exporter.
 
 use std::io::Write;
 use std::path::Path;
@@ -20,6 +20,10 @@ struct Program {
 
 impl Program {
     async fn start(name: &str, config: &Value, flags: &[&str]) -> Self {
+        let own = match name {
+            "vmagent" => ["-promscrape.config", "-httpListenAddr"],
+            _ => ["--config.file", "--web.listen-address"],
+        };
         let (folder, address) = (tempfile::tempdir().unwrap(), free_address());
         std::fs::write(folder.path().join("config.yml"), config.to_string()).unwrap();
         let mut command = Command::new(name);
@@ -30,13 +34,14 @@ impl Program {
             .stderr(Stdio::null());
         let process = Process(
             command
-                .args(["--config.file=config.yml", &format!("--web.listen-address={address}")])
+                .args([format!("{}=config.yml", own[0]), format!("{}={address}", own[1])])
                 .args(flags)
                 .spawn()
                 .unwrap(),
         );
         let program = Self { url: format!("http://{address}"), _process: process, _folder: folder };
-        until(name, async || program.get("/-/healthy", &[]).await.is_some()).await;
+        let health = if name == "vmagent" { "/health" } else { "/-/healthy" };
+        until(name, async || program.get(health, &[]).await.is_some()).await;
         program
     }
 
@@ -201,6 +206,23 @@ impl Mirrors {
         Self { servers, port, blocked, exporter }
     }
 
+    /// Has an agent probe every mirror from both sides.
+    fn scrape_job(&self) -> Value {
+        let targets: Vec<_> = self.servers.iter().map(|server| &server.url).collect();
+        let side = |(side, region)| json!({"targets": targets, "labels": {"__param_module": side, "vantage": side, "region": region}});
+        let exporter = self.exporter.url.trim_start_matches("http://");
+        json!({
+            "job_name": "mirrors",
+            "metrics_path": "/probe",
+            "static_configs": SIDES.map(side),
+            "relabel_configs": [
+                {"source_labels": ["__address__"], "target_label": "__param_target"},
+                {"source_labels": ["__address__"], "target_label": "instance"},
+                {"target_label": "__address__", "replacement": exporter},
+            ],
+        })
+    }
+
     /// Starts a daemon with the inventory and `sources`, and takes it through a burn and a mint.
     async fn watch(&self, sources: &[Value]) {
         let folder = tempfile::tempdir().unwrap();
@@ -266,21 +288,7 @@ async fn blackbox_exporter_finds_a_burn_in_a_listed_pool() {
 #[ignore = "needs prometheus and prometheus-blackbox-exporter"]
 async fn prometheus_relays_the_exporters_probes() {
     let mirrors = Mirrors::start().await;
-    let targets: Vec<_> = mirrors.servers.iter().map(|server| &server.url).collect();
-    let prometheus = Program::prometheus(json!({
-        "job_name": "mirrors",
-        "metrics_path": "/probe",
-        "static_configs": SIDES.map(|(side, region)| json!({
-            "targets": targets,
-            "labels": {"__param_module": side, "vantage": side, "region": region},
-        })),
-        "relabel_configs": [
-            {"source_labels": ["__address__"], "target_label": "__param_target"},
-            {"source_labels": ["__address__"], "target_label": "instance"},
-            {"target_label": "__address__", "replacement": mirrors.exporter.url.trim_start_matches("http://")},
-        ],
-    }))
-    .await;
+    let prometheus = Program::prometheus(mirrors.scrape_job()).await;
     mirrors
         .watch(&[json!({
             "name": "prometheus",
@@ -290,4 +298,97 @@ async fn prometheus_relays_the_exporters_probes() {
             "every": "300ms",
         })])
         .await;
+}
+
+/// An agent pushes to burnwatch, and to a Prometheus that is the witness of what was sent. One of its
+/// targets dates its samples ten minutes back, as they are after an outage of the link.
+async fn push_through(agent: &str) {
+    let mirrors = Mirrors::start().await;
+    let mut daemon = Daemon::start("pools: [{name: news, regions: [IR], confirm_after: 1s}]").await;
+    daemon.keep_port();
+    daemon
+        .post(
+            mirrors
+                .servers
+                .iter()
+                .map(|server| json!({"type": "adopt", "unit": server.url, "time": 0})),
+        )
+        .await;
+    let flags = ["--storage.tsdb.path=data", "--web.enable-remote-write-receiver"];
+    let witness = Program::start("prometheus", &json!({}), &flags).await;
+    let start = now() as usize - 600;
+    let delayed =
+        Mock::new(move |seen| format!("probe_success 1 {}000\n", start + seen.number)).await;
+    let delayed = json!({
+        "job_name": "delayed",
+        "honor_timestamps": true,
+        "static_configs": [{"targets": [delayed.url.trim_start_matches("http://")], "labels": {"vantage": "delayed"}}],
+    });
+
+    let urls = [&daemon.url, &witness.url].map(|url| format!("{url}/api/v1/write"));
+    let mut config = json!({"global": {"scrape_interval": "1s"}, "scrape_configs": [mirrors.scrape_job(), delayed]});
+    let flags = if agent == "vmagent" {
+        let urls = urls.iter().map(|url| format!("-remoteWrite.url={url}"));
+        urls.chain(["-remoteWrite.queues=1".to_owned()]).collect()
+    } else {
+        let queue = json!({"batch_send_deadline": "300ms", "max_backoff": "500ms"});
+        config["remote_write"] = json!(urls.map(|url| json!({"url": url, "queue_config": queue})));
+        vec!["--enable-feature=agent".to_owned()]
+    };
+    let _agent =
+        Program::start(agent, &config, &flags.iter().map(String::as_str).collect::<Vec<_>>()).await;
+
+    let first =
+        async |daemon: &Daemon| daemon.get("/api/v1/units?unit=127.0.0.2").await["units"][0].take();
+    until("probes from both sides", async || {
+        first(&daemon).await["evidence"][1]["results"][2] == true
+    })
+    .await;
+    daemon.kill();
+    mirrors.blocked.store(true, Ordering::Relaxed);
+    until("a block while it is down", async || witness.has_data("probe_success == 0").await).await;
+    daemon.restart().await;
+    until("the burn", async || first(&daemon).await["cause"] == "blocked").await;
+
+    let sent = witness.get("/api/v1/query", &[("query", "probe_success[1h]")]).await.unwrap();
+    let sent = sent["data"]["result"].as_array().unwrap();
+    assert_eq!(sent.len(), 7);
+    for series in sent {
+        let sample =
+            |sample: &Value| ((sample[0].as_f64().unwrap() * 1e3).round() as i64, sample[1] == "1");
+        let samples: Vec<_> = series["values"].as_array().unwrap().iter().map(sample).collect();
+        let is_own = |probe: &&Value| {
+            probe["vantage"] == series["metric"]["vantage"]
+                && series["metric"]["instance"]
+                    .as_str()
+                    .unwrap()
+                    .contains(probe["unit"].as_str().unwrap())
+        };
+        let result = |probe: &Value| {
+            let time = chrono::DateTime::parse_from_rfc3339(probe["time"].as_str().unwrap());
+            (time.unwrap().timestamp_millis(), probe["ok"] == true)
+        };
+        until("each sample, once", async || {
+            daemon
+                .stored("probe")
+                .iter()
+                .filter(is_own)
+                .map(result)
+                .collect::<Vec<_>>()
+                .starts_with(&samples)
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs prometheus and prometheus-blackbox-exporter"]
+async fn prometheus_pushes_each_probe_once_through_a_restart() {
+    push_through("prometheus").await;
+}
+
+#[tokio::test]
+#[ignore = "needs vmagent, prometheus and prometheus-blackbox-exporter"]
+async fn vmagent_pushes_each_probe_once_through_a_restart() {
+    push_through("vmagent").await;
 }

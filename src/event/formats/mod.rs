@@ -3,11 +3,16 @@
 pub mod censored_planet;
 pub mod inventory;
 pub mod ooni;
+mod passed_over;
+pub mod remote_write;
+pub mod samples;
 
 use std::io::BufRead;
 
 use anyhow::{Result, anyhow};
 use serde::de::DeserializeOwned;
+
+pub use self::passed_over::PassedOver;
 
 /// Hands over each record of a stream of JSON values, or of one array of them.
 fn each_record<T: DeserializeOwned>(

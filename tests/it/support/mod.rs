@@ -2,6 +2,7 @@
 
 mod daemon;
 mod mock;
+pub mod remote_write;
 
 use std::path::Path;
 use std::process::{Child, Command, Output, Stdio};

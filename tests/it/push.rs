@@ -1,0 +1,170 @@
+//! Prometheus remote write, with bodies that are made here. `programs.rs` has the real agents.
+
+use reqwest::{Method, RequestBuilder};
+use serde_json::{Value, json};
+
+use crate::support::remote_write::{add_series, compress};
+use crate::support::*;
+
+/// One series, whose samples are at so many seconds before `end`.
+fn series(labels: &[(&str, &str)], end: f64, samples: &[(f64, f64)]) -> Vec<u8> {
+    let dated = |&(ago, value): &(f64, f64)| (((end - ago) * 1e3) as i64, value);
+    let mut request = Vec::new();
+    add_series(&mut request, labels, &samples.iter().map(dated).collect::<Vec<_>>());
+    request
+}
+
+fn success<'a>(target: &'a str, more: &[(&'a str, &'a str)]) -> Vec<(&'a str, &'a str)> {
+    [&[("__name__", "probe_success"), ("instance", target)], more].concat()
+}
+
+fn pushing(daemon: &Daemon, request: &[u8]) -> RequestBuilder {
+    daemon.request(Method::POST, "/api/v1/write").body(compress(request))
+}
+
+async fn code(request: RequestBuilder) -> u16 {
+    request.send().await.unwrap().status().as_u16()
+}
+
+/// The stored probes, as "unit vantage region ok".
+fn probes(daemon: &Daemon) -> Vec<String> {
+    let brief = |probe: &Value| {
+        let fields = ["unit", "vantage", "region", "ok"].map(|key| probe[key].to_string());
+        fields.join(" ").replace('"', "")
+    };
+    daemon.stored("probe").iter().map(brief).collect()
+}
+
+#[tokio::test]
+async fn results_are_stored_once_and_all_else_is_skipped() {
+    let (mut daemon, end) = (Daemon::start("").await, now());
+    let stale = f64::from_bits(0x7ff0_0000_0000_0002);
+    let labels = success("https://secret1.example/", &[("region", "ir"), ("vantage", "v")]);
+    let request = [
+        series(&[("__name__", "up"), ("instance", "secret1.example")], end, &[(5.0, 1.0)]),
+        series(&labels, end, &[(600.0, 1.0), (30.0, 0.0), (20.0, stale)]),
+        series(&success("secret2.example", &[("region", "eu/west")]), end, &[(5.0, 1.0)]),
+        series(&success("secret3.example", &[]), end, &[(5.0, 1.0)]),
+    ]
+    .concat();
+    for _ in 0..2 {
+        assert_eq!(code(pushing(&daemon, &request)).await, 204);
+        daemon.restart().await;
+    }
+    assert_eq!(
+        probes(&daemon),
+        [
+            "secret1.example v IR true",
+            "secret1.example v IR false",
+            "secret3.example remote-write null true"
+        ]
+    );
+}
+
+#[tokio::test]
+async fn what_counts_for_nothing_shows_in_the_status_without_its_name() {
+    let daemon = Daemon::start("pools: [{name: news, regions: [IR]}]").await;
+    daemon.post([event("adopt", 1, now())]).await;
+    assert_eq!(daemon.get("/api/v1/status").await["sources"].as_array().map_or(0, Vec::len), 0);
+    let request = [("secret1.example", "RU"), ("secret2.example", "IR"), ("secret 3", "IR")].map(
+        |(target, region)| series(&success(target, &[("region", region)]), now(), &[(1.0, 1.0)]),
+    );
+    assert_eq!(code(pushing(&daemon, &request.concat())).await, 204);
+
+    let source = daemon.get("/api/v1/status").await["sources"][0].to_string();
+    for expected in ["region RU", "match no unit", "unit label holds no host"] {
+        assert!(source.contains(expected), "{source}");
+    }
+    assert!(!source.contains("secret") && !daemon.log().contains("secret"));
+}
+
+#[tokio::test]
+async fn each_refusal_has_the_code_that_an_agent_acts_on() {
+    let daemon = Daemon::start("").await;
+    let good = series(&success("secret1.example", &[]), now(), &[(1.0, 1.0)]);
+    let raw = |bytes: &[u8]| daemon.request(Method::POST, "/api/v1/write").body(bytes.to_vec());
+    let second_version = "application/x-protobuf;proto=io.prometheus.write.v2.Request";
+    let crowded = series(&success("secret1.example", &[]), now(), &vec![(1.0, 1.0); 200_001]);
+    for (request, expected) in [
+        (raw(&good), 400),
+        (pushing(&daemon, &good[..good.len() - 1]), 400),
+        (raw(&[0xff, 0xff, 0xff, 0xff, 0x07, 0]), 413),
+        (pushing(&daemon, &crowded), 413),
+        (pushing(&daemon, &good).header("content-encoding", "zstd"), 415),
+        (pushing(&daemon, &good).header("content-type", second_version), 415),
+        (pushing(&daemon, &[]), 204),
+    ] {
+        assert_eq!(code(request).await, expected);
+    }
+    assert_eq!(probes(&daemon), [""; 0]);
+
+    let partly_ahead = series(&success("secret1.example", &[]), now(), &[(1.0, 1.0), (-HOUR, 0.0)]);
+    assert_eq!(code(pushing(&daemon, &partly_ahead)).await, 400);
+    assert_eq!(probes(&daemon), ["secret1.example remote-write null true"]);
+}
+
+#[tokio::test]
+async fn a_probe_token_gives_the_vantage_and_region_and_can_claim_no_other() {
+    let tokens = json!([
+        {"token": "prober", "role": "probe", "vantage": "tehran", "region": "IR"},
+        {"token": "feeder", "role": "ingest"},
+        {"token": "reader", "role": "read"},
+    ]);
+    let daemon = Daemon::start(&format!("auth: {{tokens: {tokens}}}")).await;
+    for (token, labels, ago, expected) in [
+        ("feeder", &[("region", "control")][..], 9.0, 204),
+        ("prober", &[("region", "control")], 8.0, 403),
+        ("prober", &[("vantage", "other")], 7.0, 403),
+        ("prober", &[], 6.0, 204),
+        ("reader", &[], 5.0, 403),
+        ("nobody", &[], 4.0, 401),
+    ] {
+        let request = series(&success("secret1.example", labels), now(), &[(ago, 1.0)]);
+        assert_eq!(code(pushing(&daemon, &request).bearer_auth(token)).await, expected, "{token}");
+    }
+    assert_eq!(
+        probes(&daemon),
+        ["secret1.example remote-write control true", "secret1.example tehran IR true"]
+    );
+}
+
+#[tokio::test]
+async fn a_gatus_check_counts_once_across_requests_and_a_restart() {
+    let config = "remote_write: [{preset: gatus, region: RU, names: {mirror-a: secret1.example}}]";
+    let (mut daemon, end) = (Daemon::start(config).await, now());
+    let labels = [("__name__", "gatus_results_total"), ("name", "mirror-a"), ("success", "false")];
+    for (ago, count) in
+        [(50.0, 1.0), (40.0, 1.0), (30.0, 1.0), (20.0, 2.0), (20.0, 2.0), (10.0, 2.0)]
+    {
+        assert_eq!(code(pushing(&daemon, &series(&labels, end, &[(ago, count)]))).await, 204);
+        if ago == 40.0 {
+            daemon.restart().await;
+        }
+    }
+    assert_eq!(probes(&daemon), ["secret1.example remote-write RU false"; 2]);
+}
+
+#[tokio::test]
+async fn a_vantage_that_pushes_ten_minutes_late_proves_the_same_burn() {
+    let (end, mut burns) = (now(), Vec::new());
+    for late_minutes in [0, 10] {
+        let daemon = Daemon::start("pools: [{name: news, regions: [IR]}]").await;
+        daemon.post([1, 2].map(|number| event("adopt", number, end - HOUR))).await;
+        for minute in 0..50 {
+            for (region, made) in [("control", minute), ("IR", minute - late_minutes)] {
+                let request = [1, 2].map(|number| {
+                    let ok = region == "control" || number == 2 || made < 20;
+                    let sample = (60.0 * f64::from(40 - made), f64::from(ok));
+                    series(&success(&unit(number), &[("region", region)]), end, &[sample])
+                });
+                if (0..40).contains(&made) {
+                    assert_eq!(code(pushing(&daemon, &request.concat())).await, 204);
+                }
+            }
+            daemon.status().await;
+        }
+        let unit = daemon.get("/api/v1/units?unit=secret1.example").await["units"][0].take();
+        burns.push((unit["cause"].clone(), unit["since"].clone(), probes(&daemon).len()));
+    }
+    assert_eq!((&burns[0], &burns[0].0), (&burns[1], &json!("blocked")));
+}
