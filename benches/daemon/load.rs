@@ -12,8 +12,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::server::Server;
 
 const VANTAGES: usize = 5;
-const BATCH: usize = 1000;
-const CLIENTS: usize = 4;
+pub const BATCH: usize = 1000;
+pub const CLIENTS: usize = 4;
 const ROUND_SECONDS: i64 = 15;
 const STRAY_FAILURES: f64 = 0.02;
 
@@ -34,7 +34,16 @@ pub struct Fleet {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Dialect {
     Events,
+    EventsWithIds,
     Prometheus,
+}
+
+/// One vantage's results for one batch of units.
+pub struct Round {
+    pub time: i64,
+    pub vantage: String,
+    pub region: &'static str,
+    pub results: Vec<bool>,
 }
 
 /// As random, and about as long, as the names that a CDN hands out.
@@ -81,7 +90,7 @@ impl Fleet {
                 }
                 self.batch(first, &names, dialect, &mut body);
                 match dialect {
-                    Dialect::Events => assert_eq!(
+                    Dialect::Events | Dialect::EventsWithIds => assert_eq!(
                         connection.request("POST", "/api/v1/events", body.as_bytes()),
                         r#"{"accepted":1000,"duplicates":0}"#
                     ),
@@ -95,7 +104,7 @@ impl Fleet {
         };
         std::thread::scope(|scope| (0..CLIENTS).for_each(|_| drop(scope.spawn(client))));
         match dialect {
-            Dialect::Events => self.confirm(server, probes.end),
+            Dialect::Events | Dialect::EventsWithIds => self.confirm(server, probes.end),
             Dialect::Prometheus => {
                 drop(server.connect().request("GET", "/internal/force_flush", b""))
             }
@@ -108,35 +117,38 @@ impl Fleet {
         assert!(status.contains(&format!(r#""last_probe":"{}""#, rfc3339(self.time(probes - 1)))));
     }
 
-    fn batch(self, first: usize, names: &[String], dialect: Dialect, body: &mut String) {
-        let (time, vantage) = (self.time(first), first / self.units % VANTAGES);
+    pub fn round(self, first: usize) -> Round {
+        let vantage = first / self.units % VANTAGES;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(first as u64);
-        let region = if vantage == 0 { "control" } else { "IR" };
-        let (head, tails) = match dialect {
-            Dialect::Events => (
-                r#"{"type":"probe","unit":""#,
-                [false, true].map(|ok| {
-                    format!(
-                        r#"","vantage":"v{vantage}","region":"{region}","ok":{ok},"time":"{}"}}"#,
-                        rfc3339(time)
-                    )
-                }),
+        Round {
+            time: self.time(first),
+            vantage: format!("v{vantage}"),
+            region: if vantage == 0 { "control" } else { "IR" },
+            results: (0..BATCH).map(|_| !random.random_bool(STRAY_FAILURES)).collect(),
+        }
+    }
+
+    fn batch(self, first: usize, names: &[String], dialect: Dialect, body: &mut String) {
+        let Round { time, vantage, region, results } = self.round(first);
+        let tails = [false, true].map(|ok| match dialect {
+            Dialect::Events | Dialect::EventsWithIds => format!(
+                r#"","vantage":"{vantage}","region":"{region}","ok":{ok},"time":"{}"}}"#,
+                rfc3339(time)
             ),
-            Dialect::Prometheus => (
-                r#"probe_success{unit=""#,
-                [0, 1].map(|ok| {
-                    format!(r#"",vantage="v{vantage}",region="{region}"}} {ok} {time}000"#)
-                }),
-            ),
-        };
+            Dialect::Prometheus => {
+                format!(r#"",vantage="{vantage}",region="{region}"}} {} {time}000"#, u8::from(ok))
+            }
+        });
         body.clear();
-        for name in &names[first % self.units..][..BATCH] {
-            writeln!(
-                body,
-                "{head}{name}{}",
-                tails[usize::from(!random.random_bool(STRAY_FAILURES))]
-            )
-            .unwrap();
+        for ((name, ok), number) in names[first % self.units..].iter().zip(results).zip(first..) {
+            match dialect {
+                Dialect::Events => body.push_str(r#"{"type":"probe","unit":""#),
+                Dialect::EventsWithIds => {
+                    write!(body, r#"{{"id":"probe-{number}","type":"probe","unit":""#).unwrap()
+                }
+                Dialect::Prometheus => body.push_str(r#"probe_success{unit=""#),
+            }
+            writeln!(body, "{name}{}", tails[usize::from(ok)]).unwrap();
         }
     }
 }

@@ -7,6 +7,7 @@
 mod daily;
 mod late;
 mod load;
+mod push;
 mod server;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,7 +22,9 @@ const PROBES: usize = 10_000_000;
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 8] = [
+        ("push", push::push),
+        ("postgres", push::postgres),
         ("ingest", ingest),
         ("single", single),
         ("scale", scale),
@@ -39,12 +42,26 @@ fn main() {
 
 fn stocked(fleet: Fleet) -> Server {
     let server = Server::burnwatch();
-    server.connect().request("POST", "/api/v1/events", fleet.adoptions().as_bytes());
+    stock(&server, fleet);
     server
 }
 
+fn stock(server: &Server, fleet: Fleet) {
+    server.connect().request("POST", "/api/v1/events", fleet.adoptions().as_bytes());
+}
+
+fn measure_text(
+    label: &str,
+    server: &Server,
+    fleet: Fleet,
+    dialect: Dialect,
+    probes: usize,
+) -> f64 {
+    measure(label, server, probes, || fleet.send(server, dialect, 0..probes))
+}
+
 /// Loads `probes` while scraping, and prints a row. Gives the probes a second.
-fn measure(label: &str, server: &Server, fleet: Fleet, dialect: Dialect, probes: usize) -> f64 {
+fn measure(label: &str, server: &Server, probes: usize, load: impl FnOnce()) -> f64 {
     let done = AtomicBool::new(false);
     let (seconds, mut scrapes) = std::thread::scope(|scope| {
         let scraper = scope.spawn(|| {
@@ -58,7 +75,7 @@ fn measure(label: &str, server: &Server, fleet: Fleet, dialect: Dialect, probes:
             times
         });
         let started = Instant::now();
-        fleet.send(server, dialect, 0..probes);
+        load();
         let seconds = started.elapsed().as_secs_f64();
         done.store(true, Ordering::Relaxed);
         (seconds, scraper.join().unwrap())
@@ -76,10 +93,10 @@ fn ingest() {
     let server = stocked(USUAL);
     std::thread::sleep(Duration::from_secs(2));
     println!("burnwatch, idle with 1,000 units: {:.1} MiB", server.mebibytes("VmRSS"));
-    let ours = measure("burnwatch", &server, USUAL, Dialect::Events, PROBES);
+    let ours = measure_text("burnwatch", &server, USUAL, Dialect::Events, PROBES);
     println!("  {:.1} bytes a probe on disk", server.bytes_on_disk() / PROBES as f64);
     drop(server);
-    let theirs = measure(
+    let theirs = measure_text(
         "victoria-metrics",
         &Server::victoria_metrics(),
         USUAL,
@@ -87,6 +104,8 @@ fn ingest() {
         PROBES,
     );
     println!("burnwatch is {:.2} times as fast", ours / theirs);
+    let with_ids = measure_text("with ids", &stocked(USUAL), USUAL, Dialect::EventsWithIds, PROBES);
+    println!("ids take {:.2} times as long", ours / with_ids);
 }
 
 fn single() {
@@ -125,7 +144,7 @@ fn scale() {
         ("10,000 units", Fleet { units: 10_000, pools: 1 }),
         ("1,000 units in 100 pools", Fleet { units: 1000, pools: 100 }),
     ] {
-        measure(label, &stocked(fleet), fleet, Dialect::Events, PROBES);
+        measure_text(label, &stocked(fleet), fleet, Dialect::Events, PROBES);
     }
 }
 
@@ -134,7 +153,7 @@ fn restart() {
     /// These steps cross the whole distance between two checkpoints.
     const MORE: (usize, usize) = (12, 50_000);
     let mut server = stocked(USUAL);
-    measure("50 million probes", &server, USUAL, Dialect::Events, STORED);
+    measure_text("50 million probes", &server, USUAL, Dialect::Events, STORED);
     let mut slowest = Duration::ZERO;
     for stored in (1..=MORE.0).map(|step| STORED + step * MORE.1) {
         USUAL.send(&server, Dialect::Events, stored - MORE.1..stored);
