@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use reqwest::{Client, StatusCode};
 use serde::{Deserialize, Serialize};
 
@@ -190,18 +190,17 @@ impl Poll<'_> {
         }
         let asked = self.clock.now();
         let request = self.client.get(self.base.join(&["api", "v1", route])).query(query);
-        let record = match client::fetch(request).await {
+        let record: Record = match client::fetch(request).await {
             Err(failure) if failure.status == Some(StatusCode::TOO_MANY_REQUESTS) => {
-                Err(anyhow!("{failure}: the quota is used up; the next poll goes on from here"))
+                bail!("{failure}: the quota is used up; the next poll goes on from here")
             }
-            Err(failure) => Err(failure.into()),
-            Ok(body) => crate::event::formats::reply::<Record>(&body),
+            outcome => crate::event::formats::reply(&outcome?)?,
         };
         // Only a listing says how long the server took. The whole wait is the most that it can be.
-        let stated = record.as_ref().ok().and_then(|record| record.metadata.query_time);
-        let cost = stated.map_or(self.clock.now() - asked, Span::from_secs).min(QUOTA);
+        let stated = record.metadata.query_time.map(Span::from_secs);
+        let cost = stated.unwrap_or(self.clock.now() - asked).clamp(Span::ZERO, QUOTA);
         self.cursor.rested_at = self.cursor.rested_at.max(asked) + QUOTA_PERIOD * (cost / QUOTA);
-        record.map(Some)
+        Ok(Some(record))
     }
 }
 

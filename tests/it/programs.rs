@@ -352,7 +352,8 @@ async fn push_through(agent: &str) {
 
     let sent = witness.get("/api/v1/query", &[("query", "probe_success[1h]")]).await.unwrap();
     let sent = sent["data"]["result"].as_array().unwrap();
-    assert_eq!(sent.len(), 7);
+    // Prometheus sends no sample that is dated before it started, so only vmagent has the delayed series.
+    assert_eq!(sent.len(), if agent == "vmagent" { 7 } else { 6 });
     for series in sent {
         let sample =
             |sample: &Value| ((sample[0].as_f64().unwrap() * 1e3).round() as i64, sample[1] == "1");

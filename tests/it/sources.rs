@@ -316,7 +316,7 @@ async fn a_burned_name_is_probed_in_one_round_of_four() {
     let server =
         Mock::new(move |seen| format!("probe_success {}", u8::from(!is_burned(seen)))).await;
     let daemon = Daemon::start(&config("blackbox", &server, "region: IR")).await;
-    daemon.post([event("adopt", 1, 0.0), event("adopt", 2, 0.0), event("burn", 1, 1.0)]).await;
+    daemon.post([event("adopt", 1, 0.0), event("adopt", 2, 0.0), event("burn", 1, now())]).await;
     let requests = server.wait_for(15).await;
     assert_eq!(requests[..15].iter().filter(|seen| is_burned(seen)).count(), 3);
 }
