@@ -69,7 +69,7 @@ pub async fn post_events(
     if let Some(token) = prober {
         confine(&mut batch, token)?;
     }
-    Ok(Json(api.engine.ingest.submit(Submission::new(batch, None)).await?))
+    Ok(Json(api.engine.ingest.submit(Submission { batch, cursor: None }).await?))
 }
 
 fn parse(bytes: Vec<u8>, defaults: &Defaults) -> Result<Batch, ApiError> {

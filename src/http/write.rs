@@ -105,7 +105,7 @@ async fn store(
     }
 
     if !events.is_empty() {
-        let submission = Submission::new(events.into(), None);
+        let submission = Submission { batch: events.into(), cursor: None };
         let receipt = engine.ingest.submit(submission).await.map_err(|error| match error {
             // A line number would mean nothing to the sender.
             IngestError::Invalid(bad) => ApiError::invalid(bad.problem),

@@ -101,7 +101,7 @@ impl Feed {
                 document,
             }
         });
-        let receipt = match self.ingest.submit(Submission::new(events.into(), cursor)).await {
+        let receipt = match self.ingest.submit(Submission { batch: events.into(), cursor }).await {
             // Its line would be that of an event, and not of anything that the operator can open.
             Err(IngestError::Invalid(bad)) => bail!("its events are refused: {}", bad.problem),
             outcome => outcome?,

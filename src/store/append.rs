@@ -12,27 +12,11 @@ use super::{Document, Replacement, Result, Store, Transaction};
 use crate::event::kept::Kept;
 use crate::event::{BadEvent, Batch, Event, Fact};
 
-/// From this many probes, a batch gains nothing by sharing its blocks with other batches.
-const PACKED_ALONE: usize = 256;
-
+#[derive(Default)]
 pub struct Submission {
     pub batch: Batch,
     /// A source's cursor, which moves only if the events are stored.
-    cursor: Option<Replacement>,
-    /// The blocks that the batch comes to if all its events are new.
-    blocks: Option<Vec<Block>>,
-}
-
-impl Submission {
-    /// A large batch of probes is packed here, by its sender. Senders work side by side, while the
-    /// appender takes one commit at a time.
-    pub fn new(batch: Batch, cursor: Option<Replacement>) -> Self {
-        // The config in force at the commit decides whether a port is kept.
-        let is_final = |event: &Event| event.as_probe().is_some_and(|probe| !probe.unit.has_port());
-        let blocks = (batch.events.len() >= PACKED_ALONE && batch.events.iter().all(is_final))
-            .then(|| Block::pack(batch.events.iter().map(|event| (event.time, &event.body))));
-        Self { batch, cursor, blocks }
-    }
+    pub cursor: Option<Replacement>,
 }
 
 /// What became of a batch.
@@ -117,35 +101,26 @@ impl Appender {
                 Err(bad) => Err(bad),
             });
         }
-        let (mut taken, mut cursors) = (Vec::new(), Vec::new());
-        for (submission, outcome) in submissions.iter_mut().zip(&admitted) {
-            if outcome.is_ok() {
-                taken.push((&submission.batch.events, submission.blocks.take()));
-                cursors.extend(submission.cursor.as_ref());
-            }
-        }
-        let events: Vec<&Event> = taken.iter().flat_map(|&(events, _)| events).collect();
+        let taken: Vec<&Submission> = submissions
+            .iter()
+            .zip(&admitted)
+            .filter(|(_, outcome)| outcome.is_ok())
+            .map(|(taken, _)| taken)
+            .collect();
+        let events: Vec<&Event> =
+            taken.iter().flat_map(|submission| &submission.batch.events).collect();
         let fates = tx.classify(&events, &mut known.probes, &mut ids).await?;
 
-        let (mut new, mut packed, mut rest) = (Vec::new(), Vec::new(), fates.as_slice());
-        for (events, blocks) in taken {
-            let fates = rest.split_off(..events.len()).unwrap_or_default();
-            match blocks.filter(|_| fates.iter().all(|fate| *fate == Fate::New)) {
-                Some(blocks) => packed.extend(blocks),
-                None => new.extend(
-                    events
-                        .iter()
-                        .zip(fates)
-                        .filter(|(_, fate)| **fate == Fate::New)
-                        .map(|(event, _)| event),
-                ),
-            }
-        }
-        tx.insert_blocks(seq, packed).await?;
+        let new: Vec<&Event> = events
+            .iter()
+            .zip(&fates)
+            .filter(|(_, fate)| **fate == Fate::New)
+            .map(|(event, _)| *event)
+            .collect();
         tx.insert(seq, &new).await?;
         known.names.save(&mut tx.link).await?;
         let names_stand = tx.undo(&new).await?;
-        for cursor in cursors {
+        for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
             tx.replace(cursor).await?;
         }
         tx.commit().await?;

@@ -46,8 +46,10 @@ impl Database {
             arrival: Some(at(self.store.head().await.unwrap().seq)),
             ..Defaults::default()
         };
-        let submission =
-            |text: &&str| Submission::new(Batch::parse(text, &defaults).unwrap(), None);
+        let submission = |text: &&str| Submission {
+            batch: Batch::parse(text, &defaults).unwrap(),
+            cursor: None,
+        };
         let outcomes = self
             .appender
             .append(

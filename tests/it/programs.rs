@@ -327,13 +327,13 @@ async fn push_through(agent: &str) {
 
     let urls = [&daemon.url, &witness.url].map(|url| format!("{url}/api/v1/write"));
     let mut config = json!({"global": {"scrape_interval": "1s"}, "scrape_configs": [mirrors.scrape_job(), delayed]});
-    let flags = if agent == "vmagent" {
+    let flags: Vec<_> = if agent == "vmagent" {
         let urls = urls.iter().map(|url| format!("-remoteWrite.url={url}"));
         urls.chain(["-remoteWrite.queues=1".to_owned()]).collect()
     } else {
         let queue = json!({"batch_send_deadline": "300ms", "max_backoff": "500ms"});
         config["remote_write"] = json!(urls.map(|url| json!({"url": url, "queue_config": queue})));
-        vec!["--enable-feature=agent".to_owned()]
+        ["--enable-feature=agent", "--storage.agent.path=data"].map(String::from).into()
     };
     let _agent =
         Program::start(agent, &config, &flags.iter().map(String::as_str).collect::<Vec<_>>()).await;

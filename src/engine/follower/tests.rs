@@ -59,7 +59,7 @@ impl Rig {
 
     async fn store(&self, events: Vec<Event>) {
         let rules = Rules::from(&**self.configs.borrow());
-        let mut submissions = [Submission::new(Batch::from(events), None)];
+        let mut submissions = [Submission { batch: Batch::from(events), cursor: None }];
         let outcomes = Appender::new(self.store.clone()).append(&mut submissions, &rules).await;
         assert_eq!(outcomes.unwrap()[0].as_ref().unwrap().expired, 0);
     }
