@@ -18,6 +18,8 @@ fn receiver() -> (String, mpsc::Receiver<String>) {
     let url = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
         for mut stream in listener.incoming().flatten() {
+            // A reply that comes before the request is an error to the daemon.
+            _ = stream.peek(&mut [0]);
             stream.write_all(b"HTTP/1.1 204 No Content\r\nConnection: close\r\n\r\n").unwrap();
             let mut request = String::new();
             _ = stream.read_to_string(&mut request);
@@ -39,6 +41,8 @@ pub fn late() {
     };
     // Ten times the usual size: 360 burns a day.
     server.load_history(365, 2000, "--mint-rate 480/day --beta 0.75");
+    // The usual delay is that of a daemon that has also written the year's timeline.
+    while server.connect().attempt("GET", "/api/v1/changes?limit=1", b"").is_err() {}
     std::thread::sleep(Duration::from_secs(4));
 
     // The pauses spread the burns evenly over the second between evaluations, and the five between late events.

@@ -124,7 +124,7 @@ impl Connection {
         self.attempt(method, path, body).unwrap()
     }
 
-    fn attempt(&mut self, method: &str, path: &str, body: &[u8]) -> Result<String, String> {
+    pub fn attempt(&mut self, method: &str, path: &str, body: &[u8]) -> Result<String, String> {
         let head = format!(
             "{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n",
             body.len()
