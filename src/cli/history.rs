@@ -6,8 +6,8 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::git::{Version, Versions};
-use super::inputs::name;
-use super::output::{note, progress};
+use super::inputs::{name, note_passed_over};
+use super::output::progress;
 use crate::engine::Clock;
 use crate::event::formats::PassedOver;
 use crate::event::formats::inventory::{List, ListFormat, Removal, Rules, Tracker};
@@ -112,9 +112,7 @@ impl History {
         };
         let list = self.parse(&input::read(path)?)?;
         let entries = self.add(time.or_else(changed).unwrap_or_else(Clock::system), list);
-        entries
-            .summary("entries")
-            .inspect(|summary| note(format_args!("{}: {summary}", name(path))));
+        note_passed_over(path, &entries, "entries");
         Ok(())
     }
 
@@ -140,12 +138,15 @@ impl History {
             }
         }
         bar.finish_and_clear();
-        let summary = unreadable.summary(&format!("{total} versions"));
+        let versions = format!("{total} versions");
         // With most versions missing, the events would misdate nearly every mint and loss.
-        ensure!(2 * unreadable.count() <= total, "{}", summary.unwrap_or_default());
-        for summary in summary.into_iter().chain(entries.summary("entries in all versions")) {
-            note(format_args!("{}: {summary}", name(path)));
-        }
+        ensure!(
+            2 * unreadable.count() <= total,
+            "{}",
+            unreadable.summary(&versions).unwrap_or_default()
+        );
+        note_passed_over(path, &unreadable, &versions);
+        note_passed_over(path, &entries, "entries in all versions");
         Ok(())
     }
 }

@@ -7,10 +7,9 @@ use encoding_rs::Encoding;
 
 use super::history::ListOptions;
 use super::output::note;
-use crate::event::formats::{censored_planet, ooni};
+use crate::event::formats::{PassedOver, censored_planet, ooni};
 use crate::event::input;
-use crate::event::{Batch, Defaults, Event};
-use crate::event::{Columns, Layout};
+use crate::event::{Batch, Columns, Defaults, Event, Layout};
 use crate::lab;
 use crate::monitor::settings::Settings;
 use crate::monitor::{assign_pools, drop_ports};
@@ -101,9 +100,7 @@ impl TableOptions {
         }
         let layout = Layout { columns: self.columns.clone(), event_type: self.event_type.clone() };
         let (batch, passed_over) = layout.parse(&text, defaults)?;
-        passed_over
-            .summary("rows")
-            .inspect(|summary| note(format_args!("{}: {summary}", name(path))));
+        note_passed_over(path, &passed_over, "rows");
         ensure!(self.columns.is_none() || !batch.events.is_empty(), "no row is an event");
         Ok(batch)
     }
@@ -171,6 +168,13 @@ impl Inputs {
             ));
         }
         Ok(())
+    }
+}
+
+/// Says how many of a file's `things` were passed over, if any were.
+pub fn note_passed_over(path: &Path, passed_over: &PassedOver, things: &str) {
+    if let Some(summary) = passed_over.summary(things) {
+        note(format_args!("{}: {summary}", name(path)));
     }
 }
 

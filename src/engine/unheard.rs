@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Snapshot;
 use crate::event::Probe;
-use crate::monitor::Context;
+use crate::monitor::{Context, Status, speaks_for};
 use crate::types::name::{Region, VantageName};
 
 #[derive(Default)]
@@ -50,12 +50,10 @@ impl Snapshot {
 
     /// Whether some pool takes probes from `region`. With no pool yet, any may.
     fn watches(&self, region: Option<&Region>) -> bool {
-        let takes = |watched: &[Region]| match region {
-            Some(region) => watched.contains(region) || watched == [Region::ALL],
-            None => watched.len() == 1,
-        };
+        let takes =
+            |status: &Status| speaks_for(region, &status.region, &self.settings.pool(&status.pool));
         region == Some(&Region::CONTROL)
             || self.statuses.is_empty()
-            || self.statuses.iter().any(|status| takes(&self.settings.pool(&status.pool).regions))
+            || self.statuses.iter().any(takes)
     }
 }

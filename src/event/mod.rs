@@ -180,7 +180,7 @@ impl Batch {
     /// Reads JSON, JSON Lines or a table, whichever `text` is.
     pub fn parse(text: &str, defaults: &Defaults) -> Result<Self, BadEvent> {
         if table::has_header(text) {
-            table::parse_table(text, defaults)
+            Layout::default().parse(text, defaults).map(|(batch, _)| batch)
         } else {
             parse_json(text, defaults)
         }

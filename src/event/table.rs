@@ -119,11 +119,6 @@ fn reader(body: &[u8], delimiter: u8) -> Reader<&[u8]> {
     ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(body)
 }
 
-/// Reads every row of the table in `text`, or none.
-pub fn parse_table(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
-    Layout::default().parse(text, defaults).map(|(batch, _)| batch)
-}
-
 impl Layout {
     /// Reads the table in `text`. With `columns` it is somebody else's, and rows that are plainly not
     /// about a unit are passed over.

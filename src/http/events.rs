@@ -2,6 +2,11 @@
 
 use std::sync::Arc;
 
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+
 use super::App;
 use super::access::{self, Key};
 use super::body::{self, Held, INLINE_BYTES};
@@ -12,10 +17,6 @@ use crate::event::kept::Kept;
 use crate::event::{self, Batch, Defaults, Event, Problem};
 use crate::store::{Receipt, Submission};
 use crate::types::limits;
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::StatusCode;
-use axum::{Extension, Json};
 
 /// Store events.
 ///

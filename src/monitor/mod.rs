@@ -33,7 +33,7 @@ use serde::{Deserialize, Serialize};
 pub use self::alerts::{AlertName, AlertState, Severity};
 pub use self::arrival::{assign_pools, drop_ports, near_miss};
 pub use self::context::Context;
-pub use self::detect::is_readable_evidence;
+pub use self::detect::{is_readable_evidence, speaks_for};
 use self::directory::Directory;
 pub use self::finding::Finding;
 pub use self::first_release::{FIRST_RELEASE_VERSION, kept_in_first_release};
