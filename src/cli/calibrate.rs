@@ -14,7 +14,7 @@ use crate::model::calendar::Rhythm;
 use crate::model::world::Quota;
 use crate::monitor::Status;
 use crate::types::time::Span;
-use crate::types::words::figure;
+use crate::types::words::{bare_figure, figure};
 
 /// The findings are comments, so the whole output is a config file.
 #[derive(clap::Args)]
@@ -91,7 +91,7 @@ fn findings(out: &mut Out, fit: &Calibration) -> Result<()> {
 fn pool_config(regions: &[Calibration]) -> Value {
     let fit = regions.iter().max_by_key(|fit| fit.burns).unwrap_or(&regions[0]);
     let (status, address) = (&fit.status, &fit.status.address);
-    let per_day = |rate: f64| format!("{}/day", figure(rate));
+    let per_day = |rate: f64| format!("{}/day", bare_figure(rate));
     let minter = minter_config(status);
     let has_lead_time = minter.get("lead_time").is_some();
     let pool = json!({

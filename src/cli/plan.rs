@@ -10,7 +10,7 @@ use super::remote::Remote;
 use crate::http::PlanQuery;
 use crate::model::plan::Plan;
 use crate::types::time::Span;
-use crate::types::words::{figure, percent, ratio};
+use crate::types::words::{figure, percent, ratio, rounded_up};
 
 /// With --burn-rate and no --url or --pool it needs no daemon. Otherwise it starts from a running
 /// daemon's estimates, and each flag replaces one of them.
@@ -46,7 +46,7 @@ impl MakePlan {
         out.row("β", plan.beta.map(ratio))?;
         out.row("Frontier β*", plan.beta_star.map(ratio))?;
         out.row("Time with service", plan.availability_avg.map(percent))?;
-        out.row("Mints needed a day", plan.required_mint_per_day.map(figure))?;
+        out.row("Mints needed a day", plan.required_mint_per_day.map(rounded_up))?;
         let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
         out.row("Lead time", span(plan.lead_time_seconds))?;
         out.row("Lead time needed", span(plan.required_lead_time_seconds))?;

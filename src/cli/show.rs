@@ -9,7 +9,7 @@ use crate::model::world::Quota;
 use crate::monitor::{Estimate, Status, UnitReport};
 use crate::types::name::Region;
 use crate::types::time::Span;
-use crate::types::words::{figure, listed, percent, ratio};
+use crate::types::words::{figure, listed, percent, ratio, rounded_up};
 
 pub fn statuses(out: &mut Out, statuses: &[Status]) -> Result<()> {
     if statuses.is_empty() {
@@ -55,7 +55,7 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     out.row("Burns a day", per_day(status.lambda_disc_per_day))?;
     out.row("Retirements a day", per_day(status.lambda_retire_per_day))?;
     out.row("Mint capacity a day", per_day(status.lambda_intro_per_day))?;
-    out.row("Needed a day", status.required_mint_per_day.map(figure))?;
+    out.row("Needed a day", status.required_mint_per_day.map(rounded_up))?;
     let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
     out.row("Minter", minter(status))?;
     out.row(

@@ -10,7 +10,7 @@ use super::world::Quota;
 use super::{Burns, MAX_ENDPOINTS, root};
 use crate::types::rate::Rate;
 use crate::types::time::Span;
-use crate::types::words::{counted, figure, percent};
+use crate::types::words::{counted, figure, percent, rounded_up};
 
 const CURVE_POINTS: u32 = 40;
 
@@ -205,7 +205,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         let outcome = if plan.sustainable == Some(true) { "meets" } else { "misses" };
         let (share, target) = (percent(share), percent(plan.alpha));
         lines.push(format!(
-            "{share} of {} sessions stay reachable, which {outcome} the target of {target}.",
+            "{share} of sessions of {} stay reachable, which {outcome} the target of {target}.",
             operation.session
         ));
     }
@@ -223,7 +223,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         });
     }
     lines.push(match plan.required_mint_per_day {
-        Some(rate) => format!("Be able to mint at least {} a day.", figure(rate)),
+        Some(rate) => format!("Be able to mint at least {} a day.", rounded_up(rate)),
         None if !minter.calendar.is_flat() && operation.address_meets_alpha() => {
             "No mint rate is enough: too many units are lost while the minter is not at work."
                 .to_owned()

@@ -121,7 +121,7 @@ impl Quota {
         (time - offset).floor(self.period) + offset + self.period
     }
 
-    /// "a week", or "every 3d".
+    /// "a week", or "every 3 days".
     pub fn each(period: Span) -> String {
         match period {
             DAY => "a day".to_owned(),

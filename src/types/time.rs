@@ -8,6 +8,8 @@ use std::time::Duration;
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, SecondsFormat};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::words::figure;
+
 /// Unix times from here up are milliseconds: as seconds they would lie past the year 5000.
 const FIRST_MILLISECOND_STAMP: f64 = 1e11;
 
@@ -226,13 +228,33 @@ impl FromStr for Span {
 }
 
 impl fmt::Display for Span {
-    /// In the largest unit that keeps the figure from 1 up.
+    /// "90 seconds", "1 hour", "2.5 days": in the largest unit of which it is one, or at least two.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (unit, name) = [(Self::days(1), "d"), (Self::hours(1), "h"), (Self::minutes(1), "m")]
-            .into_iter()
-            .find(|(unit, _)| self >= unit)
-            .unwrap_or((Self::seconds(1), "s"));
-        f.pad(&format!("{}{name}", crate::types::words::figure(*self / unit)))
+        let counts = [
+            (*self / Self::days(1), "day"),
+            (*self / Self::hours(1), "hour"),
+            (*self / Self::minutes(1), "minute"),
+        ];
+        let (count, unit) = (counts.into_iter())
+            .find(|&(count, _)| count >= 2.0 || (0.995..1.05).contains(&count))
+            .unwrap_or((self.as_secs(), "second"));
+        let count = figure(if unit == "minute" { count.round() } else { count });
+        f.pad(&format!("{count} {unit}{}", if count == "1" { "" } else { "s" }))
+    }
+}
+
+impl Span {
+    /// As one word that can be parsed again, such as `6h`, in the largest unit that divides it.
+    pub fn compact(self) -> String {
+        let units = [
+            (Self::days(1), "d"),
+            (Self::hours(1), "h"),
+            (Self::minutes(1), "m"),
+            (Self::seconds(1), "s"),
+        ];
+        let divisor = units.into_iter().find(|(unit, _)| self.0 % unit.0 == 0);
+        let (unit, name) = divisor.unwrap_or((Self::TICK, "ms"));
+        format!("{}{name}", self.0 / unit.0)
     }
 }
 
@@ -355,6 +377,6 @@ mod tests {
         assert_eq!("1h 30m".parse(), Ok(Span::minutes(90)));
         assert_eq!("30M".parse(), Ok(Span::minutes(30)));
         assert!("30".parse::<Span>().is_err() && "0s".parse::<Span>().is_err());
-        assert_eq!(Span::minutes(90).to_string(), "1.5h");
+        assert_eq!([90, 360].map(|count| Span::minutes(count).compact()), ["90m", "6h"]);
     }
 }

@@ -2,8 +2,26 @@
 
 use super::time::{Span, Time};
 
-/// Two or three significant digits, and no trailing zeros.
+/// Two or three significant digits, with commas between the thousands. The page writes figures the
+/// same way, and `tests/web/figures.json` holds both to that.
 pub fn figure(value: f64) -> String {
+    let mut text = bare_figure(value);
+    if value.is_finite() && !text.contains('.') {
+        let sign = usize::from(text.starts_with('-'));
+        let thousands = (sign + 1..text.len()).rev().skip(2).step_by(3);
+        thousands.for_each(|place| text.insert(place, ','));
+    }
+    text
+}
+
+/// A figure for what is needed, which must not be understated.
+pub fn rounded_up(needed: f64) -> String {
+    let step = 10_f64.powf(needed.log10().floor() - if needed < 100.0 { 1.0 } else { 2.0 });
+    figure(if step > 0.0 { (needed / step - 1e-9).ceil() * step } else { needed })
+}
+
+/// A [`figure`] that a program can read back.
+pub fn bare_figure(value: f64) -> String {
     let decimals = match value.abs() {
         size @ 1000.0..1e15 => {
             let step = 10_f64.powi(size.log10() as i32 - 2);
@@ -30,7 +48,8 @@ pub fn percent(share: f64) -> String {
     match share * 100.0 {
         near @ 99.99..100.0 if near > 99.99 => "over 99.99%".to_owned(),
         near @ 0.0..0.01 if near > 0.0 => "under 0.01%".to_owned(),
-        high @ 90.0.. => format!("{}%", (high * 100.0).round() / 100.0),
+        high @ 99.9.. => format!("{}%", (high * 100.0).round() / 100.0),
+        high @ 90.0.. => format!("{}%", (high * 10.0).round() / 10.0),
         other => format!("{}%", figure(other)),
     }
 }
@@ -83,16 +102,25 @@ pub fn is_slip(word: &str, meant: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeMap;
+
     use super::*;
 
     #[test]
     fn figures_keep_their_size_and_lose_their_noise() {
-        assert_eq!([310.4, 9.96, 1.5, 0.0123, 0.0].map(figure), ["310", "10", "1.5", "0.012", "0"]);
-        assert_eq!(figure(131_859.0), "132000");
-        assert_eq!([0.9, 0.004].map(ratio), ["0.90", "0.004"]);
-        assert_eq!(
-            [0.95, 0.999_999, 1e-9, 0.5].map(percent),
-            ["95%", "over 99.99%", "under 0.01%", "50%"]
-        );
+        let cases: BTreeMap<String, Vec<(f64, String)>> =
+            serde_json::from_str(include_str!("../../tests/web/figures.json")).unwrap();
+        for (format, cases) in cases {
+            let write = match format.as_str() {
+                "figure" => figure,
+                "roundedUp" => rounded_up,
+                "ratio" => ratio,
+                "percent" => percent,
+                "span" => |seconds| Span::from_secs(seconds).to_string(),
+                other => panic!("there is no format {other}"),
+            };
+            cases.into_iter().for_each(|(value, text)| assert_eq!(write(value), text));
+        }
+        assert_eq!(bare_figure(131_859.0), "132000");
     }
 }

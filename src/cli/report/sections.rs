@@ -34,7 +34,7 @@ pub fn summary(pool: &PoolReport) -> Vec<String> {
         "It served nobody for a whole session in this period.".to_owned(),
         |kept| {
             format!(
-                "{} of {} sessions stayed reachable, which {} the target of {}.",
+                "{} of sessions of {} stayed reachable, which {} the target of {}.",
                 percent(kept),
                 Span::from_secs(pool.session_seconds),
                 if kept >= pool.alpha { "meets" } else { "misses" },

@@ -44,7 +44,7 @@ impl Calendar {
             self.windows_from(Time::EPOCH + MONDAY + WEEK).take(self.windows().len()).collect();
         let (first, period) = (windows.first()?, self.period()?);
         if period != DAY && period != WEEK {
-            return self.run_interval().map(|interval| format!("every {interval}"));
+            return self.run_interval().map(|interval| format!("every {}", interval.compact()));
         }
         let near = |a: Time, b: Time| {
             let apart = a - b + ABOUT_THE_SAME;

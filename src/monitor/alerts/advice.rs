@@ -5,9 +5,9 @@ use crate::model::world::Quota;
 use crate::monitor::Status;
 use crate::monitor::tuning::passing;
 use crate::types::time::Span;
-use crate::types::words::{figure, percent};
+use crate::types::words::{figure, percent, rounded_up};
 
-/// "Replace each loss within 3h, or keep 7 units; you take about 6h."
+/// "Replace each loss within 3 hours, or keep 7 units; you take about 6 hours."
 pub fn minting_advice(status: &Status) -> String {
     if let Some(reason) = minting_is_no_use(status) {
         return reason;
@@ -124,8 +124,3 @@ fn rate_advice(status: &Status) -> String {
     }
 }
 
-/// A need, which must not be understated.
-fn rounded_up(needed: f64) -> String {
-    let step = 10_f64.powf(needed.log10().floor() - if needed < 100.0 { 1.0 } else { 2.0 });
-    figure(if step > 0.0 { (needed / step).ceil() * step } else { needed })
-}
