@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 
+use super::ConfigFile;
 use super::inputs::Inputs;
 use super::output::Out;
-use super::{ConfigFile, show};
 use crate::lab::calibrate::{Calibration, Candidate, calibrate};
 use crate::model::calendar::Rhythm;
 use crate::model::world::Quota;
@@ -58,13 +58,7 @@ fn findings(out: &mut Out, fit: &Calibration) -> Result<()> {
         known(status.lambda_disc_per_day.map(|rate| rate.estimate))
     )?;
     writeln!(out, "#   Burst size: {}", known(status.burst_size))?;
-    let habits = [
-        ("Censor's hours", show::hours(status.censor.calendar, status.censor.hours.as_ref())),
-        ("Minter", show::minter(status)),
-    ];
-    for (label, text) in habits {
-        text.into_iter().try_for_each(|text| writeln!(out, "#   {label}: {text}"))?;
-    }
+    writeln!(out, "#   {}\n#   {}", status.censor.summary, status.minter.summary)?;
     match fit.best {
         None => writeln!(out, "#   There are too few burns to compare the models.")?,
         Some(_) => writeln!(

@@ -52,6 +52,7 @@ impl MakePlan {
         out.row("Lead time needed", span(plan.required_lead_time_seconds))?;
         out.row("Quota needed", plan.required_quota)?;
         out.row("Buffer needed", plan.required_buffer)?;
+        out.row("Spares needed", plan.spares)?;
         out.row("Endpoints needed", plan.required_endpoints.or(plan.address_endpoints_session))?;
         out.row(
             "Providers needed",

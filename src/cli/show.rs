@@ -4,8 +4,6 @@ use std::io::{Result, Write};
 
 use super::output::Out;
 use crate::engine::PeerHealth;
-use crate::model::calendar::Rhythm;
-use crate::model::world::Quota;
 use crate::monitor::{Estimate, Status, UnitReport};
 use crate::types::name::Region;
 use crate::types::time::Span;
@@ -33,9 +31,8 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     )?;
     writeln!(out, "  {}", status.verdict)?;
     status.advice.iter().try_for_each(|advice| writeln!(out, "  {advice}"))?;
-    writeln!(out)?;
+    writeln!(out, "\n  {}\n  {}\n", status.censor.summary, status.minter.summary)?;
 
-    let unknown = |reason: &Option<String>| reason.as_ref().map(|reason| format!("none: {reason}"));
     let per_day = |rate: Option<Estimate>| rate.map(|rate| range(rate, figure));
     out.row("Live units", Some(format!("{} of {}", status.live, status.buffer)))?;
     out.row("In reserve", Some(status.reserves).filter(|&units| units > 0))?;
@@ -44,39 +41,16 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
         "Sites with no unit",
         Some(listed(&status.uncovered_sites)).filter(|sites| !sites.is_empty()),
     )?;
-    out.row(
-        "β",
-        status.beta.map(|beta| range(beta, ratio)).or_else(|| unknown(&status.beta_reason)),
-    )?;
-    out.row(
-        "Frontier β*",
-        status.beta_star.map(ratio).or_else(|| unknown(&status.beta_star_reason)),
-    )?;
+    out.row("β", status.beta.map(|beta| range(beta, ratio)).or(Some("not known yet".to_owned())))?;
+    out.row("Frontier β*", status.beta_star.map(ratio))?;
     out.row("Burns a day", per_day(status.lambda_disc_per_day))?;
     out.row("Retirements a day", per_day(status.lambda_retire_per_day))?;
     out.row("Mint capacity a day", per_day(status.lambda_intro_per_day))?;
     out.row("Needed a day", status.required_mint_per_day.map(rounded_up))?;
     let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
-    out.row("Minter", minter(status))?;
-    out.row(
-        "Quota",
-        status.minter.quota.as_ref().map(|quota| {
-            format!(
-                "{} {}, {} left",
-                quota.size,
-                Quota::each(Span::from_secs(quota.period_seconds)),
-                quota.left
-            )
-        }),
-    )?;
     out.row("Lead time needed", span(status.required_lead_time_seconds))?;
     out.row("Buffer needed", status.required_buffer)?;
-    out.row("Censor's hours", hours(status.censor.calendar, status.censor.hours.as_ref()))?;
-    out.row(
-        "Blocks that lift",
-        status.censor.passing_share.filter(|&share| share > 0.0).map(percent),
-    )?;
-    out.row("Burst size", status.burst_size.map(figure))?;
+    out.row("Spares needed", status.required_spares)?;
     out.row(
         &format!("Empty within {}", Span::from_secs(status.horizon_seconds)),
         status.p_empty.map(percent),
@@ -93,9 +67,9 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
             Some(format!("{} live", provider.live)),
             provider
                 .burns_per_unit_day
-                .map(|rate| format!("{} burns a unit-day", range(rate, figure))),
+                .map(|rate| format!("{} burns a day for each", range(rate, figure))),
             span(provider.median_lifetime_seconds).map(|median| format!("half last {median}")),
-            provider.cost_per_live_day.map(|cost| format!("{} a live day", figure(cost))),
+            provider.cost_per_live_day.map(|cost| format!("each costs {} a day", figure(cost))),
         ];
         out.row(&format!("At {} ", provider.name), Some(listed(figures.into_iter().flatten())))?;
     }
@@ -104,7 +78,7 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
             span(age.until_seconds).map_or("later".to_owned(), |until| format!("up to {until}"));
         format!("{} {band}", figure(age.burns_per_unit_day.estimate))
     });
-    out.row("Burns a unit-day, by age", Some(listed(risks)).filter(|list| !list.is_empty()))?;
+    out.row("Daily risk, by age", Some(listed(risks)).filter(|list| !list.is_empty()))?;
     for alert in &status.alert_details {
         out.row(
             &alert.name.to_string(),
@@ -113,27 +87,6 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     }
     status.notes.iter().try_for_each(|note| writeln!(out, "  Note: {note}"))?;
     writeln!(out)
-}
-
-/// "6h a unit, 4 at once, Mon,Tue 09:00-17:00 UTC"
-pub fn minter(status: &Status) -> Option<String> {
-    let minter = &status.minter;
-    let (lead_time, units) = (Span::from_secs(minter.lead_time_seconds?), minter.concurrency?);
-    let speed = match status.fit.mint_period_seconds {
-        Some(_) => format!("up to {units} a run"),
-        None => format!("{lead_time} a unit, {units} at once"),
-    };
-    Some(listed([Some(speed), hours(minter.calendar, minter.hours.as_ref())].into_iter().flatten()))
-}
-
-pub fn hours(rhythm: Rhythm, described: Option<&String>) -> Option<String> {
-    match (rhythm, described) {
-        (Rhythm::Always, _) => None,
-        (_, Some(hours)) if hours.contains(':') => Some(format!("{hours} UTC")),
-        (_, Some(hours)) => Some(hours.clone()),
-        (Rhythm::Daily, None) => Some("varying through the day".to_owned()),
-        (Rhythm::Weekly, None) => Some("varying from day to day".to_owned()),
-    }
 }
 
 /// Rows in columns that are as wide as they need to be.

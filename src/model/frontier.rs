@@ -35,10 +35,7 @@ pub enum NoFrontier {
     #[error("the address layer alone misses the target, whatever is minted")]
     AddressLayer,
     /// The pool misses α even at β = 0, through retirements or its providers' own burns.
-    #[error(
-        "the domain layer misses the target even at β = 0: retirements and other losses use up \
-         the minting"
-    )]
+    #[error("retirements and other losses already use up the minting")]
     DomainLayer,
 }
 

@@ -28,7 +28,7 @@ pub enum NoUse {
     TooSlow,
     #[error("too many units are lost while the minter is not at work")]
     IdleHours,
-    #[error("blocks that lift by themselves miss the target on their own")]
+    #[error("blocks that lift by themselves already cut too many sessions short")]
     PassingBlocks,
     #[error("too many sessions lose their last unit, however soon it is replaced")]
     TooFewUnits,

@@ -253,8 +253,10 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
                          providers."
                     )
                 }),
-            plan.bearable_burn_per_day
-                .map(|rate| format!("Or slow the censor to {} a day.", figure(rate))),
+            plan.bearable_burn_per_day.map(|rate| {
+                let [bearable, burns] = [rate, plan.burn_per_day].map(figure);
+                format!("As it is, the pool can bear {bearable} burns a day, and it gets {burns}.")
+            }),
             plan.required_buffer
                 .is_none()
                 .then(|| "A larger buffer alone would not help.".to_owned()),
@@ -269,7 +271,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
     }
     if let Some(spares) = plan.spares.filter(|&spares| spares > 0) {
         lines.push(format!(
-            "To make each loss good at once, hold {} and release one for each.",
+            "To replace every loss at once, hold {} in reserve.",
             counted(spares, "spare")
         ));
     }
@@ -280,25 +282,24 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
                 .to_owned(),
         );
     }
-    if plan.sustainable != Some(true) && !plan.rotation_helps {
-        lines.push(
-            "Faster address rotation would not help: the limit is the supply of names.".to_owned(),
-        );
+    if operation.addresses.is_some() {
+        lines.extend(address_advice(plan));
     }
-    lines.push(
-        match (operation.addresses, plan.address_endpoints_session.zip(plan.address_endpoints_avg))
-        {
-            (None, _) => "There is no address data, so that layer is taken as perfect.".to_owned(),
-            (_, Some((session, average))) => {
-                format!(
-                    "The address layer needs {session} endpoints to carry whole sessions; \
-                     {average} cover the time average only."
-                )
-            }
-            _ => "No number of endpoints is enough at this rotation rate.".to_owned(),
-        },
-    );
     lines
+}
+
+fn address_advice(plan: &Plan) -> impl Iterator<Item = String> {
+    let rotation = (plan.sustainable != Some(true) && !plan.rotation_helps).then(|| {
+        "Faster address rotation would not help: the limit is the supply of names.".to_owned()
+    });
+    let endpoints = match plan.address_endpoints_session.zip(plan.address_endpoints_avg) {
+        Some((session, average)) => format!(
+            "The address layer needs {session} endpoints to carry whole sessions; {average} cover \
+             the time average only."
+        ),
+        None => "No number of endpoints is enough at this rotation rate.".to_owned(),
+    };
+    rotation.into_iter().chain([endpoints])
 }
 
 #[cfg(test)]
@@ -336,7 +337,7 @@ mod tests {
         let short = question(200.0, Some(250.0), Span::minutes(30));
         let plan = short.plan();
         assert_eq!((plan.sustainable, plan.rotation_helps), (Some(false), false));
-        assert!(plan.advice.iter().any(|line| line.contains("rotation would not help")));
+        assert!(plan.advice.iter().all(|line| !line.contains("address")), "it has none");
         let passes = |buffer| {
             let operation = Operation { buffer, ..short.operation.clone() };
             Question { operation, ..short.clone() }.plan().sustainable
@@ -357,6 +358,14 @@ mod tests {
         );
         assert_eq!((plan.required_mint_per_day, plan.required_endpoints), (None, Some(24)));
         assert!(plan.rotation_helps);
+    }
+
+    #[test]
+    fn a_pool_with_addresses_is_told_when_rotating_them_is_no_use() {
+        let mut short = question(200.0, Some(250.0), Span::minutes(30));
+        let [rotation, discovery] = [24.0, 1.0].map(Rate::per_day);
+        short.operation.addresses = Some(Addresses { endpoints: 8, rotation, discovery });
+        assert!(short.plan().advice.iter().any(|line| line.contains("rotation would not help")));
     }
 
     #[test]

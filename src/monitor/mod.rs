@@ -50,7 +50,7 @@ use crate::types::time::{Span, Time};
 
 /// Checkpoints are made afresh from the events when this changes. Raise it with any change to
 /// the monitor's state or results.
-pub const REVISION: u32 = 3;
+pub const REVISION: u32 = 4;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Monitor {

@@ -42,6 +42,7 @@ const GAUGES: &[Reading<f64>] = &[
     ("above_frontier_probability", "The chance that beta is past the frontier.", |s| s.p_above_frontier),
     ("required_mint_per_second", "The mint capacity that would just meet alpha.", |s| s.required_mint_per_day),
     ("required_buffer_units", "The buffer that would just meet alpha.", |s| s.required_buffer.map(f64::from)),
+    ("required_spare_units", "The reserves to hold, to replace every loss at once.", |s| s.required_spares.map(f64::from)),
     ("required_lead_time_seconds", "The lead time that would just meet alpha.", |s| s.required_lead_time_seconds),
     ("minter_lead_time_seconds", "The working time that a replacement takes, or the mean wait for a run.", |s| s.minter.lead_time_seconds),
     ("minter_concurrency", "The units that the minter works on at once, or can mint in one run.", |s| s.minter.concurrency.map(f64::from)),

@@ -44,19 +44,19 @@ pub fn minting_is_no_use(status: &Status) -> Option<String> {
     (all_return && share >= passing::EXPECTED_SHARE || censor.passing_misses_alpha).then(|| {
         format!(
             "{} of blocks here lift by themselves, after about {}, so minting will not help. Keep \
-             some units at a provider that they spare.",
+             some units at a provider that these blocks do not hit.",
             percent(share),
             Span::from_secs(length)
         )
     })
 }
 
-/// "Your 50 a week are too few; you need 65."
+/// "Your quota of 50 a week is too small; you need 65."
 pub fn quota_advice(status: &Status) -> Option<String> {
     let quota = status.minter.quota.as_ref()?;
     let needed = quota.required.filter(|&needed| needed > quota.size)?;
     let each = Quota::each(Span::from_secs(quota.period_seconds));
-    Some(format!("Your {} {each} are too few; you need {needed}.", quota.size))
+    Some(format!("Your quota of {} {each} is too small; you need {needed}.", quota.size))
 }
 
 /// The larger buffer that would do on its own.
@@ -123,4 +123,3 @@ fn rate_advice(status: &Status) -> String {
         (None, _) => "Check that the minter is running.".to_owned(),
     }
 }
-

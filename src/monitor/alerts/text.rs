@@ -98,7 +98,7 @@ impl AlertName {
                     figure(lost)
                 )
             }
-            Self::PoolRunningDry if status.live == 0 => "The pool has run dry.".to_owned(),
+            Self::PoolRunningDry if status.live == 0 => Self::PoolEmpty.summary(status),
             Self::PoolRunningDry => format!(
                 "The pool may be empty within {}: the chance is {}. {stock}",
                 Span::from_secs(status.horizon_seconds),
@@ -108,12 +108,18 @@ impl AlertName {
                 "Only reserves are left: readers have no name that works.".to_owned()
             }
             Self::NetworkCutOff if status.cut_off.is_empty() => {
-                "A network of the region has been cut off, and it is too soon to say that it no longer is.".to_owned()
+                "Readers on one of the region's networks keep being cut off.".to_owned()
             }
             Self::NetworkCutOff => {
                 let sentence = |CutOff { vantage, sites }: &CutOff| {
-                    let whose = if sites.is_empty() { String::new() } else { format!(" of {}", some_of(sites, sites.len())) };
-                    format!("{vantage} is online but reaches no live unit{whose}, so readers on its network are cut off.")
+                    let whose = if sites.is_empty() {
+                        String::new()
+                    } else {
+                        format!(" of {}", some_of(sites, sites.len()))
+                    };
+                    format!(
+                        "{vantage} is online but reaches no live unit{whose}, so readers on its network are cut off."
+                    )
                 };
                 Vec::from_iter(status.cut_off.iter().take(NAMED).map(sentence)).join(" ")
             }
@@ -145,9 +151,15 @@ impl AlertName {
             }),
             Self::NoSustainableBeta => match &status.beta_star_reason {
                 Some(reason) => {
-                    format!("No β meets the target of {}: {reason}.", percent(status.alpha))
+                    let target = percent(status.alpha);
+                    format!(
+                        "The target of {target} is out of reach, however few units burn: {reason}."
+                    )
                 }
-                None => "The frontier keeps vanishing: there is next to no margin.".to_owned(),
+                None => format!(
+                    "At times this pool would miss the target of {} even if nothing were blocked.",
+                    percent(status.alpha)
+                ),
             },
             Self::ProbesSilent => match status.last_probe {
                 Some(last) if status.blind => {
@@ -163,7 +175,10 @@ impl AlertName {
                     listed(names.iter().take(NAMED))
                 ),
                 names => {
-                    format!("Names that should work fail from {}.", listed(names.iter().take(NAMED)))
+                    format!(
+                        "Names that should work fail from {}.",
+                        listed(names.iter().take(NAMED))
+                    )
                 }
             },
         }
@@ -186,7 +201,7 @@ impl AlertName {
             Self::NetworkCutOff => "Every network that is probed reaches a unit again.".to_owned(),
             Self::QuotaRunningOut => "The quota should last until it is renewed.".to_owned(),
             Self::ProbesSilent => "Probes are coming in again.".to_owned(),
-            Self::VantageFaulty => "No vantage that still reports is in doubt.".to_owned(),
+            Self::VantageFaulty => "Every vantage that sends probes is working.".to_owned(),
         }
     }
 
@@ -217,7 +232,7 @@ impl AlertName {
             Self::PoolRunningDry | Self::PoolEmpty => {
                 format!("Put new units into service now. {}", minting_advice(status))
             }
-            Self::SiteUncovered => "Mint a unit for each.".to_owned(),
+            Self::SiteUncovered => "Mint a unit for each site that has none.".to_owned(),
             Self::MassBurn => "Replace them, and spread the pool over more providers.".to_owned(),
             Self::NoSustainableBeta if status.address.availability_interval <= status.alpha => {
                 "Add endpoints or rotate them faster; `burnwatch plan` says how much.".to_owned()
@@ -225,9 +240,11 @@ impl AlertName {
             Self::NoSustainableBeta => {
                 format!("Retire fewer units or keep a larger buffer. {}", minting_advice(status))
             }
-            Self::ProbesSilent => "Check the probers and their way to burnwatch.".to_owned(),
+            Self::ProbesSilent => {
+                "Check that the probers are running, and can reach burnwatch.".to_owned()
+            }
             Self::VantageFaulty if status.shutdown => {
-                "No unit is burned on these results. New names will not help.".to_owned()
+                "These failures do not count as burns. New names will not help.".to_owned()
             }
             Self::VantageFaulty => "Check that vantage's network.".to_owned(),
         }

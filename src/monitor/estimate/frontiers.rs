@@ -35,6 +35,7 @@ pub struct Needs {
     pub buffer: Result<u32, NoUse>,
     pub lead_time: Result<Span, NoUse>,
     pub quota: Option<Quota>,
+    pub spares: Option<u32>,
 }
 
 /// Answers by the burn rate and the mint rate, rounded.
@@ -175,6 +176,7 @@ impl Table {
                 buffer: levers.buffer(),
                 lead_time: levers.lead_time(),
                 quota: levers.quota(),
+                spares: levers.spares(),
             }
         });
         // Rounding must not bring either under the losses.

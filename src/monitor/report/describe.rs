@@ -2,13 +2,14 @@
 
 use super::record::Record;
 use super::status::{AddressStatus, AvailabilityStatus, Fit};
-use super::{Estimate, Level, Status, habits, notes, verdict};
+use super::{Estimate, Level, Status, habits, notes, portraits, verdict};
 use crate::event::kept::VantageState;
 use crate::model::levers::NoUse;
 use crate::monitor::estimate::{Figures, Frontiers, NoCapacity, Posterior};
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
 use crate::monitor::settings::AddressSettings;
+use crate::monitor::tuning::rates;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -43,7 +44,10 @@ impl Pool {
         let needs = burn.zip(figures.mint()).map(|(burn, mint)| table.needs(burn, mint));
         let beta_reason = match rates.burn {
             Some(_) => capacity_reason(&figures),
-            None => Some("too few burns have been seen to give a rate".to_owned()),
+            None => Some(format!(
+                "it takes {} burns to tell how fast they come",
+                rates::LEAST_OCCASIONS
+            )),
         };
         let reason = |no_use: Option<NoUse>| match needs {
             Some(_) => no_use.map(|no_use| no_use.to_string()),
@@ -101,6 +105,7 @@ impl Pool {
                 .and_then(|needs| needs.lead_time.ok())
                 .map(Span::as_secs),
             required_lead_time_reason: reason(needs.and_then(|needs| needs.lead_time.err())),
+            required_spares: needs.and_then(|needs| needs.spares),
             minter: habits::minter(&figures, needs),
             censor: censor_status,
             p_empty: figures.chance_dry(),
@@ -140,6 +145,8 @@ impl Pool {
             alert_details: Vec::new(),
         };
         notes::check_fit(&mut status, &figures, record.as_ref());
+        (status.minter.summary, status.censor.summary) =
+            (portraits::minter(&status), portraits::censor(&status));
         notes::note_ignored(&mut status, self, id, unknown_units);
         verdict::conclude(&mut status, state, &figures, record.as_ref());
         status
@@ -147,14 +154,16 @@ impl Pool {
 }
 
 fn capacity_reason(figures: &Figures<'_>) -> Option<String> {
-    let reason = match figures.rates.no_capacity? {
-        NoCapacity::NeverShort => {
-            "the pool has never run short, so its mint capacity cannot be seen: declare \
-             `mint_capacity`"
-        }
-        NoCapacity::FewMints => "too few mints into a short pool have been seen to give a capacity",
-    };
-    Some(reason.to_owned())
+    Some(match figures.rates.no_capacity? {
+        NoCapacity::NeverShort => "the pool has never waited for a replacement, so nothing shows \
+                                   how fast you can mint. Set `minter.lead_time` or `mint_capacity`"
+            .to_owned(),
+        NoCapacity::FewMints => format!(
+            "it takes {} replacements to tell how fast you can mint, unless you set \
+             `minter.lead_time`",
+            rates::LEAST_MINTS
+        ),
+    })
 }
 
 fn address_status(address: &AddressSettings, figures: &Figures<'_>) -> AddressStatus {

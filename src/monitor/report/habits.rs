@@ -28,6 +28,7 @@ pub fn minter(figures: &Figures<'_>, needs: Option<Needs>) -> MinterStatus {
         }
     });
     MinterStatus {
+        summary: String::new(),
         lead_time_seconds: figures.mint().map(|mint| minter.lead_time(mint).as_secs()),
         concurrency: figures
             .mint()
@@ -46,6 +47,7 @@ pub fn minter(figures: &Figures<'_>, needs: Option<Needs>) -> MinterStatus {
 pub fn censor(figures: &Figures<'_>) -> CensorStatus {
     let (estimator, calendar) = (figures.estimator, &figures.estimator.censor.calendar);
     CensorStatus {
+        summary: String::new(),
         calendar: calendar.rhythm(),
         hours: calendar.describe(),
         passing_share: estimator.passing.share(),

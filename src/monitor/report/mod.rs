@@ -7,6 +7,7 @@ mod history;
 mod notes;
 mod period;
 mod pools;
+mod portraits;
 mod providers;
 mod question;
 mod record;

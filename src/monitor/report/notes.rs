@@ -38,8 +38,8 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Rec
         .filter(|index| *index > tuning::MISFIT_TIMES * censor.bursts.sizes().dispersion())
     {
         notes.push(format!(
-            "The model does not describe this pool well: burn counts vary {} times more than \
-             Poisson, beyond what bursts explain. Leave extra margin.",
+            "The model does not describe this pool well: its burns come in waves, and vary {} \
+             times as much as chance would make them. Leave extra margin.",
             figure(index)
         ));
     }
@@ -70,22 +70,33 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Rec
         dead_on_arrival,
     };
 
+    let censor = &status.censor;
+    let passing = censor.passing_share.filter(|&share| share >= passing::POSSIBLE_SHARE);
+    let address = &status.address;
+    let has_addresses = address.endpoints.is_some()
+        || address.rotation_per_day.or(address.discovery_per_day).is_some();
     let assumptions = [
-        status.censor.passing_share.zip(status.censor.passing_length_seconds).filter(|&(share, _)| share >= passing::POSSIBLE_SHARE).map(|(share, length)| {
-format!("{} of blocks lift by themselves, after about {}. Those need no mint, and are not \
-                 part of the burn rate.", percent(share), Span::from_secs(length))
-}),
-status.blind.then(|| {
-            "Trusted probes are missing, so the burn rate stands as it was when they stopped."
+        passing.zip(censor.passing_length_seconds).map(|(share, length)| {
+            format!(
+                "{} of blocks lift by themselves, after about {}. Those need no mint, and are not \
+                 part of the burn rate.",
+                percent(share),
+                Span::from_secs(length)
+            )
+        }),
+        status.blind.then(|| {
+            "Trusted probes are missing, so the burn rate stays as it was when they stopped."
                 .to_owned()
         }),
         status.buffer_inferred.then(|| {
-            "The buffer is inferred from recent levels; set `buffer` to be sure.".to_owned()
+            "The buffer is a guess from how many units were live of late: set `buffer` to be sure."
+                .to_owned()
         }),
-        status
-            .address
-            .assumed_perfect
-            .then(|| "There is no address data, so that layer is taken as perfect.".to_owned()),
+        (has_addresses && address.assumed_perfect).then(|| {
+            "Blocks of addresses are left out until the number of endpoints, and how often each is \
+             rotated and found, are all known."
+                .to_owned()
+        }),
     ];
     notes.extend(assumptions.into_iter().flatten());
     status.notes = notes;

@@ -97,6 +97,9 @@ pub struct Status {
     /// Why that is `null`.
     #[serde(default)]
     pub required_lead_time_reason: Option<String>,
+    /// The reserves to hold, so that every loss can be replaced at once by releasing one.
+    #[serde(default)]
+    pub required_spares: Option<u32>,
     #[serde(default)]
     pub minter: MinterStatus,
     #[serde(default)]
@@ -147,6 +150,9 @@ pub struct AlertDetail {
 /// What is declared or has been learned of the minter.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 pub struct MinterStatus {
+    /// All of it in words.
+    #[serde(default)]
+    pub summary: String,
     /// The working time that a replacement takes, or the mean wait for a run.
     pub lead_time_seconds: Option<f64>,
     /// The units that it works on at once, or can mint in one run.
@@ -174,6 +180,9 @@ pub struct QuotaStatus {
 /// What is declared or has been learned of the censor.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 pub struct CensorStatus {
+    /// All of it in words.
+    #[serde(default)]
+    pub summary: String,
     pub calendar: Rhythm,
     /// Its hours in UTC, where a phrase can give them.
     pub hours: Option<String>,

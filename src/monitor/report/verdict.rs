@@ -8,7 +8,7 @@ use crate::monitor::estimate::Figures;
 use crate::monitor::pool::PoolInRegion;
 use crate::monitor::tuning::fit as tuning;
 use crate::monitor::{AlertName, Severity};
-use crate::types::words::percent;
+use crate::types::words::{counted, figure, percent, rounded_up};
 
 struct Verdict {
     level: Level,
@@ -117,10 +117,24 @@ fn without_alerts(status: &Status) -> Verdict {
                 .map_or("", String::as_str);
             Verdict::plain(
                 Level::Unknown,
-                format!("{} There is no verdict yet: {reason}.", stock(status)),
+                format!("{} There is no verdict yet: {reason}.", known_so_far(status)),
             )
         }
     }
+}
+
+/// What can be said of a pool that has no β.
+fn known_so_far(status: &Status) -> String {
+    let (mut text, totals) = (stock(status), status.totals);
+    if totals.burns + totals.mints > 0 {
+        let (burns, mints) = (counted(totals.burns, "burn"), counted(totals.mints, "mint"));
+        text += &format!(" So far there have been {burns} and {mints}.");
+    }
+    if let Some((burn, needed)) = status.lambda_disc_per_day.zip(status.required_mint_per_day) {
+        let (burn, needed) = (figure(burn.estimate), rounded_up(needed));
+        text += &format!(" At {burn} burns a day, you must be able to mint {needed}.");
+    }
+    text
 }
 
 /// Whether the record misses α, with no sign that its cause has gone.

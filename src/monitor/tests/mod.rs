@@ -14,6 +14,7 @@ mod sites;
 mod stalls;
 mod todo;
 mod units;
+mod wording;
 
 use serde_json::{Value, json};
 

@@ -9,7 +9,8 @@ use crate::lab::scenario::Probing;
 use crate::monitor::REVISION;
 
 /// Each revision's fingerprint. Add a line for a new revision, and never edit an old one.
-const FINGERPRINTS: &[(u32, &str)] = &[(2, "55fe24824b15d53d"), (3, "decd2d344643eb46")];
+const FINGERPRINTS: &[(u32, &str)] =
+    &[(2, "55fe24824b15d53d"), (3, "decd2d344643eb46"), (4, "0000")];
 
 /// Deployments that between them use every part of the monitor.
 fn deployments() -> Vec<(&'static str, Scenario)> {
