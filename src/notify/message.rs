@@ -1,5 +1,6 @@
 //! A message, before it is put into any service's form. The outbox holds these as JSON.
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -7,6 +8,7 @@ use super::blocks::{self, BlockNotice};
 use crate::monitor::{AlertState, Severity};
 use crate::types::name::{ConfigName, PoolName, Region};
 use crate::types::time::Time;
+use crate::types::words::listed;
 
 /// The alerts of one pool that changed together, or its blocks and recoveries.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -119,26 +121,26 @@ impl Message {
         format!("burnwatch: pool {}, {state}", self.pool)
     }
 
-    /// Plain text. Alerts of one incident often share their advice, which is then given once.
+    /// Plain text. Alerts that say the same thing share a line, and advice is given once.
     pub fn body(&self) -> String {
-        let mut lines = blocks::lines(&self.blocks);
+        let mut alike = IndexMap::<_, Vec<&Notice>>::new();
         for alert in &self.alerts {
-            let region = if alert.region == Region::ALL {
-                String::new()
-            } else {
-                format!(" in {}", alert.region)
-            };
-            let (state, said) = (alert.state().as_str().to_uppercase(), |text: &str| {
-                lines.iter().any(|line: &String| line.contains(text))
-            });
-            let news: Vec<&str> = [&alert.summary, &alert.action]
-                .into_iter()
-                .map(String::as_str)
-                .filter(|text| !said(text))
-                .collect();
-            lines.push(
-                format!("{state} {}{region}. {}", alert.name, news.join(" ")).trim_end().to_owned(),
-            );
+            let news = (alert.state().as_str(), &alert.region, &alert.summary);
+            alike.entry(news).or_default().push(alert);
+        }
+        let (mut lines, mut advised) = (blocks::lines(&self.blocks), String::new());
+        for ((state, region, summary), alerts) in alike {
+            let names = listed(alerts.iter().map(|alert| &alert.name));
+            let place =
+                region.clone().specific().map_or(String::new(), |code| format!(" in {code}"));
+            let mut line = format!("{} {names}{place}. {summary}", state.to_uppercase());
+            for Notice { action, .. } in alerts {
+                if !advised.contains(action) {
+                    advised += action;
+                    line = format!("{line} {action}");
+                }
+            }
+            lines.push(line);
         }
         if !self.burned_units.is_empty() {
             lines.push(format!("Lately burned: {}", self.burned_units.join(", ")));
@@ -150,4 +152,36 @@ impl Message {
 
 fn digest(text: &str, bytes: usize) -> String {
     hex::encode(&Sha256::digest(text)[..bytes])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn alerts_that_say_the_same_thing_share_a_sentence() {
+        let notice = |(name, region, summary): (&str, &str, &str)| Notice {
+            name: name.to_owned(),
+            region: region.parse().unwrap(),
+            severity: Severity::Critical,
+            since: Time::EPOCH,
+            ended: None,
+            summary: summary.to_owned(),
+            action: "Mint more.".to_owned(),
+        };
+        let alerts = [
+            ("BetaAboveFrontier", "IR", "β is high."),
+            ("PoolEmpty", "IR", "The pool is empty."),
+            ("BetaNearFrontier", "IR", "β is high."),
+            ("PoolEmpty", "CN", "The pool is empty."),
+        ];
+        let receiver = "ops".parse().unwrap();
+        assert_eq!(
+            Message::new(&receiver, PoolName::DEFAULT, alerts.map(notice).into(), Time::EPOCH)
+                .body(),
+            "FIRING BetaAboveFrontier, BetaNearFrontier in IR. β is high. Mint more.\n\
+             FIRING PoolEmpty in IR. The pool is empty.\n\
+             FIRING PoolEmpty in CN. The pool is empty."
+        );
+    }
 }

@@ -196,6 +196,7 @@ fn webhook(receiver: &Receiver, message: &Message) -> Value {
         "externalURL": link,
         "alerts": alerts,
     });
+    payload["commonAnnotations"]["description"] = message.body().into();
     if receiver.include_units {
         payload["units"] = json!(message.burned_units);
     }
@@ -208,8 +209,7 @@ fn block_webhook(receiver: &Receiver, message: &Message) -> Value {
     payload["groupKey"] =
         format!(r#"{{}}:{{pool={:?}, news="blocks"}}"#, message.pool.as_ref()).into();
     payload["status"] = "news".into();
-    payload["commonAnnotations"] =
-        json!({"summary": message.title(), "description": message.body()});
+    payload["commonAnnotations"]["summary"] = message.title().into();
     payload["blocks"] = json!(message.blocks);
     if receiver.include_units {
         let units: IndexSet<_> =
