@@ -20,6 +20,7 @@ use crate::monitor::settings::{AddressSettings, PoolSettings};
 use crate::types::limits;
 use crate::types::name::{PoolName, Region};
 use crate::types::rate::Rate;
+use crate::types::share::Share;
 use crate::types::time::Span;
 
 /// Each parameter replaces a pool's own figure, or the default where there is no pool.
@@ -69,9 +70,10 @@ pub struct PlanQuery {
     /// The pool's target size [default: 8]
     #[arg(long)]
     pub buffer: Option<u32>,
-    /// The share of sessions that must stay reachable [default: 0.95]
+    /// The share of sessions that must stay reachable, such as 0.99 or 99% [default: 0.95]
     #[arg(long)]
-    pub alpha: Option<f64>,
+    #[param(value_type = Option<String>)]
+    pub alpha: Option<Share>,
     /// The length of a session [default: 30m]
     #[arg(long, value_name = "DURATION")]
     #[param(value_type = Option<String>)]
@@ -234,7 +236,7 @@ impl PlanQuery {
         let world = if self.providers.is_some() { World::default() } else { resized.world };
         let operation = Operation {
             buffer,
-            alpha: self.alpha.map_or(Ok(base.alpha), Alpha::new)?,
+            alpha: self.alpha.map_or(Ok(base.alpha), |Share(alpha)| Alpha::new(alpha))?,
             session,
             burns,
             retirements: self.retire_rate.unwrap_or(base.retirements),

@@ -5,6 +5,7 @@ pub mod limits;
 pub mod name;
 mod parse;
 pub mod rate;
+pub mod share;
 pub mod thin;
 pub mod time;
 pub mod words;
