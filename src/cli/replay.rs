@@ -10,10 +10,9 @@ use super::inputs::Inputs;
 use super::output::{Out, note};
 use super::{ConfigFile, show};
 use crate::event::Event;
-use crate::http::page::{self, View};
+use crate::http::page;
 use crate::lab::replay::{Line, Replay};
 use crate::monitor::{Finding, Status};
-use crate::types::rate::Rate;
 use crate::types::time::Span;
 use crate::types::words::{counted, ratio};
 
@@ -64,7 +63,8 @@ impl RunReplay {
             show::statuses(out, &replay.statuses)?;
         }
         let Some(path) = &self.html else { return Ok(()) };
-        std::fs::write(path, page::standalone(&views(&replay)))
+        let Replay { monitor, context, statuses } = replay;
+        std::fs::write(path, page::standalone(&monitor, &statuses, &context.settings))
             .with_context(|| format!("cannot write {}", path.display()))
     }
 }
@@ -98,17 +98,4 @@ fn timeline(out: &mut Out, line: &Line, with_statuses: bool) -> io::Result<()> {
         _ => return Ok(()),
     };
     writeln!(out, "{}  {pool}/{region}  {text}", time.floor(Span::seconds(1)))
-}
-
-fn views(replay: &Replay) -> Vec<View> {
-    let (monitor, settings) = (&replay.monitor, &replay.context.settings);
-    let view = |status: &Status| View {
-        points: monitor.history(status, settings),
-        plan: monitor
-            .question(status, settings)
-            .filter(|question| question.burn > Rate::ZERO)
-            .map(|question| question.plan()),
-        status: status.clone(),
-    };
-    replay.statuses.iter().map(view).collect()
 }

@@ -7,6 +7,7 @@ mod daily;
 mod error;
 mod events;
 pub mod metrics;
+mod overview;
 pub mod page;
 mod plan;
 mod pushed;
@@ -91,6 +92,7 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
         .route("/api/v1/events", post(events::post_events))
         .route("/api/v1/write", post(write::write))
         .route("/api/v1/status", get(queries::status))
+        .route("/api/v1/overview", get(overview::overview))
         .route("/api/v1/history", get(queries::history))
         .route("/api/v1/units", get(queries::units))
         .route("/api/v1/unmatched", get(daily::unmatched))
@@ -166,7 +168,7 @@ async fn scrape(State(api): App) -> impl IntoResponse {
 #[openapi(
     paths(
         events::post_events, queries::status, queries::history, queries::units, queries::targets, plan::plan,
-        daily::unmatched, daily::todo, daily::changes, daily::report, write::write,
+        daily::unmatched, daily::todo, daily::changes, daily::report, write::write, overview::overview,
         silences::list_silences, silences::add_silence, silences::remove_silence, scrape, healthz, readyz
     ),
     components(schemas(crate::monitor::settings::BurnModel)),

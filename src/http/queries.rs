@@ -8,9 +8,9 @@ use axum::extract::State;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::App;
 use super::error::{ApiError, Params};
-use crate::engine::{NotCurrent, PeerHealth, VantageClock};
+use super::{App, Handles};
+use crate::engine::{NotCurrent, PeerHealth, Snapshot, VantageClock};
 use crate::monitor::{Point, Status, UnitReport, UnitState};
 use crate::types::limits;
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
@@ -76,6 +76,23 @@ pub fn only<'a>(
     }
 }
 
+/// The latest snapshot, and all of a status reply but its pools.
+pub(super) async fn present(
+    engine: &Handles,
+    pool: Option<&PoolName>,
+) -> Result<(Arc<Snapshot>, Statuses), ApiError> {
+    let (snapshot, stale) = match engine.snapshots.current(pool).await {
+        // The last figures are of most use just when the database fails.
+        Err(cause @ NotCurrent::DatabaseFails) if !engine.snapshots.latest().is_incomplete() => {
+            (engine.snapshots.latest(), Some(cause.to_string()))
+        }
+        current => (current?, None),
+    };
+    let (sources, receivers) = (engine.health.inputs(), engine.health.receivers.list());
+    let vantages = engine.skews.list();
+    Ok((snapshot, Statuses { pools: Vec::new(), sources, receivers, vantages, stale }))
+}
+
 /// The status of each pool in each region.
 #[utoipa::path(
     get,
@@ -89,28 +106,7 @@ pub async fn status(
 ) -> Result<Json<Statuses>, ApiError> {
     let engine = &api.engine;
     let (snapshot, rest) = match &query.at {
-        None => {
-            let (snapshot, stale) = match engine.snapshots.current(query.pool.as_ref()).await {
-                // The last figures are of most use just when the database fails.
-                Err(cause @ NotCurrent::DatabaseFails)
-                    if !engine.snapshots.latest().is_incomplete() =>
-                {
-                    (engine.snapshots.latest(), Some(cause.to_string()))
-                }
-                current => (current?, None),
-            };
-            let (sources, receivers) = (engine.health.inputs(), engine.health.receivers.list());
-            (
-                snapshot,
-                Statuses {
-                    pools: Vec::new(),
-                    sources,
-                    receivers,
-                    vantages: engine.skews.list(),
-                    stale,
-                },
-            )
-        }
+        None => present(engine, query.pool.as_ref()).await?,
         Some(when) => {
             let time = when.before(engine.clock.now());
             if time > engine.clock.now() + limits::CLOCK_SKEW {

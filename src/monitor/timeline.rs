@@ -88,6 +88,10 @@ impl Timeline {
         self.dropped.is_none_or(|(dropped, _)| dropped < time).then(|| items.cloned().collect())
     }
 
+    pub fn newest_first(&self) -> impl Iterator<Item = &Item> {
+        self.items.iter().rev().map(|(item, _)| item)
+    }
+
     fn push(&mut self, item: Item) {
         let digest =
             stable_hash(&serde_json::to_string(&(self.digest(), &item)).unwrap_or_default());

@@ -1,26 +1,31 @@
 // What the reader has chosen, and keeping the page up to date.
 
-import { Refusal, loadHistory, loadOverview, loadPlan, recording } from "./data.js";
-import { choice, fill, part } from "./dom.js";
-import { span } from "./format.js";
-import { showAlerts, showDefaults, showDetails, showHistory, showPlan, showVerdict, title } from "./views.js";
+import { Refusal, isSame, loadOverview, recording } from "./data.js";
+import { fill, part } from "./dom.js";
+import { moment } from "./format.js";
+import { LEVELS, showPools, showTodo, worstFirst } from "./glance.js";
+import { showHistory } from "./history.js";
+import { showFigures, showNotes, showProviders, showVerdict } from "./pool.js";
+import { showTimeline } from "./timeline.js";
+import { imagine, showPlan } from "./what-if.js";
 
-/** @import { Status } from "./data.js" */
+/** @import { Overview } from "./data.js" */
 
 const REFRESH_MILLIS = 3000;
-const RANGE_SECONDS = [600, 6 * 3600, 2 * 86400, 30 * 86400];
-const MIN_POINTS = 8;
-const WORST_FIRST = ["critical", "warning", "ok", "unknown"];
 
-let range = Infinity;
-/** The what-if figures that were submitted. @type {Record<string, string>} */
-let changes = {};
+/** What is on the page. @type {Overview | null} */
+let shown = null;
 /** A slow reply must not overwrite a later one. */
 let latestRefresh = 0;
 
-/** @param {Status} status */
-function address({ pool, region }) {
-  return `#${encodeURIComponent(pool)}/${encodeURIComponent(region)}`;
+/** The pool that the address names, as in #news/IR. */
+function chosenPool() {
+  try {
+    const [pool, region] = location.hash.slice(1).split("/").map(decodeURIComponent);
+    return pool && region ? { pool, region } : null;
+  } catch {
+    return null;
+  }
 }
 
 /** @param {"sign-in" | "empty" | "pool"} shown */
@@ -35,58 +40,42 @@ function complain(message) {
   part("pool").classList.toggle("stale", Boolean(message));
 }
 
-/** @param {Status[]} pools @param {Status} chosen */
-function showPools(pools, chosen) {
-  const button = (/** @type {Status} */ status) => {
-    const made = choice(title(status), status === chosen, () => (location.hash = address(status)));
-    made.className = status.level;
-    made.title = status.verdict;
-    return made;
-  };
-  fill("pools", ...(pools.length > 1 ? pools.map(button) : []));
-}
+/** Draws the whole page from one reply, so that no two figures on it disagree. */
+function redraw() {
+  if (!shown) return;
+  const { pools, pasts } = shown;
+  const candidates = worstFirst(pools).filter((status) => pasts.some((past) => isSame(past, status)));
+  const status = candidates.find((status) => isSame(status, chosenPool())) ?? candidates.at(0);
+  const past = pasts.find((past) => isSame(past, status ?? null));
+  if (!status || !past) return reveal("empty");
 
-/** Offers the ranges that hold enough to draw. @param {number[]} ages Of the history's points, in seconds. */
-function showRanges(ages) {
-  const shorter = RANGE_SECONDS.filter((seconds) => seconds < ages[0] && seconds > (ages.at(-MIN_POINTS) ?? Infinity));
-  const button = (/** @type {number} */ seconds) =>
-    choice(seconds === Infinity ? "All" : span(seconds), seconds === range, () => {
-      range = seconds;
-      void refresh();
-    });
-  if (!shorter.includes(range)) range = Infinity;
-  fill("ranges", ...(shorter.length ? [...shorter, Infinity].map(button) : []));
-}
-
-async function load() {
-  const mine = ++latestRefresh;
-  const overview = await loadOverview();
-  const worst = overview.pools.toSorted((a, b) => WORST_FIRST.indexOf(a.level) - WORST_FIRST.indexOf(b.level)).at(0);
-  const status = overview.pools.find((status) => address(status) === location.hash) ?? worst;
-  if (!status) return reveal("empty");
-  const [points, plan] = await Promise.all([loadHistory(status), loadPlan(status, changes).catch((/** @type {Error} */ error) => error)]);
-  if (mine !== latestRefresh) return;
-
-  const ages = points.map((point) => (Date.parse(status.time) - Date.parse(point.time)) / 1000);
   reveal("pool");
-  showPools(overview.pools, status);
+  document.title = `${LEVELS[worstFirst(pools)[0].level]} · burnwatch`;
+  fill("updated", moment(Date.parse(status.time)));
+  showTodo(shown, status.time);
+  showPools(pools, status);
   showVerdict(status);
-  showAlerts(status);
-  showDetails(status, overview);
-  showRanges(ages);
-  showHistory(status, points.filter((_, index) => (ages[index + 1] ?? 0) <= range));
-  showDefaults(status);
-  showPlan(plan, Object.keys(changes).length > 0);
+  showFigures(status);
+  showHistory(status, past.points);
+  showTimeline(status, past.changes);
+  showProviders(status);
+  showNotes(status, shown);
+  void showPlan(status);
 }
 
 async function refresh() {
+  const mine = ++latestRefresh;
   try {
-    await load();
-    complain("");
+    const overview = await loadOverview(chosenPool(), part("names").ariaPressed === "true");
+    if (mine !== latestRefresh) return;
+    shown = overview;
+    redraw();
+    complain(overview.stale ? `These figures may be out of date: ${overview.stale}.` : "");
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const sentToken = sessionStorage.getItem("token") !== null;
     if (error.status === 401 || (error.status === 403 && sentToken)) {
+      shown = null;
       reveal("sign-in");
       complain(sentToken ? "That token was not accepted for reading." : "");
     } else {
@@ -105,23 +94,29 @@ function onForm(id, action, take) {
 }
 
 onForm("sign-in", "submit", ([token]) => sessionStorage.setItem("token", token.value.replace(/[^!-~]/g, "")));
-onForm("what-if", "reset", () => (changes = {}));
-onForm("what-if", "submit", (inputs) => {
-  const withUnit = (/** @type {HTMLInputElement} */ { value, dataset }) => value.trim() + (/^[\d.\s]+$/.test(value) ? (dataset.unit ?? "") : "");
-  changes = Object.fromEntries(inputs.filter((input) => input.value.trim()).map((input) => [input.name, withUnit(input)]));
-});
-addEventListener("hashchange", () => void refresh());
+onForm("what-if", "reset", () => imagine([]));
+onForm("what-if", "submit", imagine);
 
-let drawnWidth = innerWidth;
-addEventListener("resize", () => {
-  if (drawnWidth !== (drawnWidth = innerWidth)) void refresh();
+part("names").addEventListener("click", () => {
+  const withNames = part("names").ariaPressed !== "true";
+  part("names").ariaPressed = String(withNames);
+  // Names go at once, even if the daemon does not answer.
+  if (!withNames) shown = JSON.parse(JSON.stringify(shown, (key, value) => (key === "unit" || key === "replaces" ? undefined : value)));
+  redraw();
+  void refresh();
 });
-
-await refresh();
-if (recording) {
-  part("what-if").hidden = true;
-  fill("plan-title", "Plan");
+for (const id of ["more-todo", "more-changes"]) {
+  part(id).addEventListener("click", () => {
+    part(id).ariaExpanded = String(part(id).ariaExpanded !== "true");
+    redraw();
+  });
 }
+addEventListener("hashchange", () => void refresh());
+addEventListener("redraw", redraw);
+addEventListener("resize", redraw);
+
+if (recording) for (const id of ["names", "what-if-card"]) part(id).hidden = true;
+await refresh();
 while (!recording) {
   await new Promise((resume) => setTimeout(resume, REFRESH_MILLIS));
   if (!document.hidden && part("sign-in").hidden) await refresh();

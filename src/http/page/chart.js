@@ -9,6 +9,7 @@ import { html, part, svg } from "./dom.js";
  * @property {(number | null)[]} values One for each x, and null where it is unknown.
  * @property {([number, number] | null)[]} [band]
  * @property {boolean} [steps] Whether a value holds until the next.
+ * @property {boolean} [shadesAbove] Whether what lies above it is tinted.
  * @property {boolean} [fixed] Whether its name says its value.
  *
  * @typedef {object} Chart
@@ -16,6 +17,11 @@ import { html, part, svg } from "./dom.js";
  * @property {number[]} xs In rising order.
  * @property {Series[]} series
  * @property {number} top
+ * @property {number} [bottom] 0, unless it is given.
+ * @property {boolean} [logarithmic]
+ * @property {string} xTitle
+ * @property {string} yTitle
+ * @property {(y: number) => string} [yTick] Where it differs from `yText`.
  * @property {number} height
  * @property {number[]} xSteps The distances that ticks may have.
  * @property {(x: number, step: number) => string} xTick
@@ -24,8 +30,8 @@ import { html, part, svg } from "./dom.js";
  * @property {{x: number, y: number, text: string}} [dot]
  */
 
-const MARGIN = { left: 42, right: 12, top: 12, bottom: 24 };
-export const ROUND_STEPS = [-2, -1, 0, 1, 2, 3, 4, 5].flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
+const MARGIN = { left: 60, right: 12, top: 12, bottom: 40 };
+export const ROUND_STEPS = [-5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5].flatMap((power) => [1, 2, 5].map((digit) => Number(`${digit}e${power}`)));
 
 /** The x that each chart's reader has picked, which a redraw keeps. @type {Map<string, number>} */
 const cursors = new Map();
@@ -35,6 +41,13 @@ function ticks(from, to, steps, most) {
   const step = steps.find((step) => (to - from) / step <= most) ?? (to - from) / most;
   const first = Math.ceil(from / step);
   return { step, values: Array.from({ length: Math.floor(to / step + 1e-9) - first + 1 }, (_, i) => (first + i) * step) };
+}
+
+/** @param {Chart} chart */
+function heights({ bottom = 0, top, logarithmic }) {
+  if (!logarithmic) return ticks(bottom, top, ROUND_STEPS.filter((step) => top < 5 || step >= 1), 5).values;
+  const round = ROUND_STEPS.filter((y) => y >= bottom && y <= top);
+  return round.length > 7 ? round.filter((y) => y.toExponential().startsWith("1")) : round;
 }
 
 /** The unbroken runs of known values, as indexes. @param {unknown[]} values */
@@ -50,13 +63,20 @@ function stretches(values) {
 }
 
 /** @param {Series} series @param {(i: number, y: number) => string} at */
-function shapes({ style, values, band, steps }, at) {
+function shapes({ style, values, band, steps, shadesAbove }, at) {
   const edge = (/** @type {number[]} */ run, /** @type {number} */ side) => run.map((i) => at(i, band?.[i]?.[side] ?? 0));
   const areas = stretches(band ?? []).map((run) => `M${[...edge(run, 0), ...edge(run, 1).reverse()].join("L")}Z`);
+  const above = (/** @type {number[]} */ run) => `M${[...run.map((i) => at(i, values[i] ?? 0)), ...run.toReversed().map((i) => at(i, Infinity))].join("L")}Z`;
+  if (shadesAbove) areas.push(...stretches(values).map(above));
   const corner = (/** @type {number} */ i, /** @type {number} */ nth) =>
     (steps && nth > 0 ? [values[i - 1], values[i]] : [values[i]]).map((y) => at(i, y ?? 0));
   const lines = stretches(values).map((run) => `M${run.flatMap(corner).join("L")}`);
   return [svg("path", { class: `band ${style}`, d: areas.join("") }), svg("path", { class: `line ${style}`, d: lines.join("") })];
+}
+
+/** @param {Chart} chart */
+function legend(chart) {
+  return chart.series.map(({ name, style }) => html("span", { class: `series ${style}` }, name));
 }
 
 /** @param {Chart} chart @param {number} index */
@@ -64,34 +84,38 @@ function readout(chart, index) {
   const entry = (/** @type {Series} */ { name, style, values, band, fixed }) => {
     const [value, range] = [values[index], band?.[index]];
     const reading = fixed ? "" : ` ${value === null ? "unknown" : chart.yText(value)}`;
-    const interval = range && range[0] > 0 ? ` (${range.map(chart.yText).join(" to ")})` : "";
-    return html("span", { class: `series ${style}` }, name + reading + interval);
+    const interval = band ? [html("span", { class: `interval ${style}` }, `90% sure: ${range ? range.map(chart.yText).join(" to ") : "unknown"}`)] : [];
+    return [html("span", { class: `series ${style}` }, name + reading), ...interval];
   };
-  return [...chart.series.map(entry), html("span", {}, chart.xText(chart.xs[index]))];
+  return [...chart.series.flatMap(entry), html("span", {}, chart.xText(chart.xs[index]))];
 }
 
 /** Draws `chart` into the figure `id`, or says why there is none. @param {string} id @param {Chart | string} chart */
 export function draw(id, chart) {
   const frame = part(id);
   if (typeof chart === "string") return frame.replaceChildren(html("p", {}, chart));
-  const { xs, top, height, dot } = chart;
+  const { xs, top, bottom = 0, height, dot } = chart;
+  const stretch = chart.logarithmic ? Math.log : Number;
   const [width, from, to] = [frame.clientWidth, xs[0], xs[xs.length - 1]];
   const [right, floor] = [width - MARGIN.right, height - MARGIN.bottom];
   const px = (/** @type {number} */ x) => MARGIN.left + ((x - from) / (to - from)) * (right - MARGIN.left);
-  const py = (/** @type {number} */ y) => floor - Math.min(y / top, 1) * (floor - MARGIN.top);
+  const rise = (/** @type {number} */ y) => stretch(Math.min(Math.max(y, bottom), top)) - stretch(bottom);
+  const py = (/** @type {number} */ y) => floor - (rise(y) / rise(top)) * (floor - MARGIN.top);
 
   const across = ticks(from, to, chart.xSteps, Math.max(width / 90, 3));
   const cursor = svg("line", { class: "cursor", y1: MARGIN.top, y2: floor, visibility: "hidden" });
   const picture = svg(
     "svg",
     { width, height, role: "img", "aria-label": chart.label, tabindex: 0 },
-    ...ticks(0, top, ROUND_STEPS.filter((step) => top < 5 || step >= 1), 5).values.flatMap((y) => [
+    ...heights(chart).flatMap((y) => [
       svg("line", { class: "grid", x1: MARGIN.left, x2: right, y1: py(y), y2: py(y) }),
-      svg("text", { x: MARGIN.left - 6, y: py(y) + 4, "text-anchor": "end" }, chart.yText(y)),
+      svg("text", { x: MARGIN.left - 6, y: py(y) + 4, "text-anchor": "end" }, (chart.yTick ?? chart.yText)(y)),
     ]),
     ...across.values
       .filter((x) => px(x) < width - 24)
-      .map((x) => svg("text", { x: px(x), y: height - 6, "text-anchor": "middle" }, chart.xTick(x, across.step))),
+      .map((x) => svg("text", { x: px(x), y: floor + 17, "text-anchor": "middle" }, chart.xTick(x, across.step))),
+    svg("text", { x: (MARGIN.left + right) / 2, y: height - 4, "text-anchor": "middle" }, chart.xTitle),
+    svg("text", { transform: `translate(11 ${floor / 2}) rotate(-90)`, "text-anchor": "middle" }, chart.yTitle),
     ...chart.series.toReversed().flatMap((series) => shapes(series, (i, y) => `${px(xs[i]).toFixed(1)},${py(y).toFixed(1)}`)),
     cursor,
   );
@@ -110,7 +134,8 @@ export function draw(id, chart) {
     const place = String(px(xs[picked()]));
     for (const end of ["x1", "x2"]) cursor.setAttribute(end, place);
     cursor.setAttribute("visibility", x === undefined ? "hidden" : "visible");
-    caption.replaceChildren(...readout(chart, picked()));
+    // A dot has its own label, and a reading from beside it would seem to disagree.
+    caption.replaceChildren(...(dot && x === undefined ? legend(chart) : readout(chart, picked())));
   };
   picture.addEventListener("pointermove", ({ clientX }) => {
     pick(from + ((clientX - picture.getBoundingClientRect().left - MARGIN.left) / (right - MARGIN.left)) * (to - from));

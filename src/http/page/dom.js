@@ -37,10 +37,11 @@ export function part(id) {
 export function fill(id, ...children) {
   const [parent, fresh] = [part(id), html("div", {}, ...children)];
   if (parent.innerHTML === fresh.innerHTML) return;
-  const focused = [...parent.children].findIndex((child) => child === document.activeElement);
+  const controls = () => [...parent.querySelectorAll("a, button")];
+  const focused = controls().findIndex((control) => control === document.activeElement);
   parent.replaceChildren(...fresh.childNodes);
-  const successor = parent.children[focused];
-  if (successor instanceof HTMLElement) successor.focus();
+  const successor = controls()[focused];
+  if (successor instanceof HTMLElement) successor.focus({ preventScroll: true });
 }
 
 /** @param {string} label @param {boolean} pressed @param {() => void} choose */
@@ -48,4 +49,32 @@ export function choice(label, pressed, choose) {
   const button = html("button", { type: "button", "aria-pressed": String(pressed) }, label);
   button.addEventListener("click", choose);
   return button;
+}
+
+/** @param {string[]} titles @param {HTMLElement[]} rows */
+export function table(titles, rows) {
+  const head = html("tr", {}, ...titles.map((text) => html("th", { scope: "col" }, text)));
+  return html("table", {}, html("thead", {}, head), html("tbody", {}, ...rows));
+}
+
+/** @param {Attributes} attributes @param {(Node | string)[]} cells */
+export function row(attributes, ...cells) {
+  return html("tr", attributes, ...cells.map((cell) => html("td", {}, cell)));
+}
+
+/** A unit's name, where the reader has asked for those. @param {string | undefined} name @param {string} otherwise */
+export function unitName(name, otherwise) {
+  return name ? html("code", {}, name) : otherwise;
+}
+
+/**
+ * The first few of a list, or all of it once the reader has pressed the button `id`.
+ * @template T
+ * @param {string} id @param {T[]} items @param {number} few
+ */
+export function shortened(id, items, few) {
+  const isOpen = part(id).ariaExpanded === "true";
+  part(id).hidden = items.length <= few;
+  fill(id, isOpen ? "Show fewer" : `Show ${items.length - few} more`);
+  return isOpen ? items : items.slice(0, few);
 }

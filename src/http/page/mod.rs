@@ -2,8 +2,12 @@
 
 use serde::Serialize;
 
+use super::Statuses;
+use super::overview::{Overview, Past};
 use crate::model::plan::Plan;
-use crate::monitor::{Point, Status};
+use crate::monitor::settings::Settings;
+use crate::monitor::{Monitor, Status};
+use crate::types::rate::Rate;
 
 pub struct File {
     pub path: &'static str,
@@ -23,20 +27,39 @@ pub const FILES: &[File] = &[
     File { path: "/static/dom.js", media_type: SCRIPT, text: include_str!("dom.js") },
     File { path: "/static/chart.js", media_type: SCRIPT, text: include_str!("chart.js") },
     File { path: "/static/data.js", media_type: SCRIPT, text: include_str!("data.js") },
-    File { path: "/static/views.js", media_type: SCRIPT, text: include_str!("views.js") },
+    File { path: "/static/glance.js", media_type: SCRIPT, text: include_str!("glance.js") },
+    File { path: "/static/pool.js", media_type: SCRIPT, text: include_str!("pool.js") },
+    File { path: "/static/history.js", media_type: SCRIPT, text: include_str!("history.js") },
+    File { path: "/static/timeline.js", media_type: SCRIPT, text: include_str!("timeline.js") },
+    File { path: "/static/what-if.js", media_type: SCRIPT, text: include_str!("what-if.js") },
     File { path: "/static/app.js", media_type: SCRIPT, text: include_str!("app.js") },
 ];
 
-/// What the page shows of one pool and region.
+/// What the page would otherwise ask a daemon for.
 #[derive(Serialize)]
-pub struct View {
-    pub status: Status,
-    pub points: Vec<Point>,
-    pub plan: Option<Plan>,
+struct Recording {
+    overview: Overview,
+    /// One for each status.
+    plans: Vec<Option<Plan>>,
+}
+
+impl Recording {
+    fn new(monitor: &Monitor, statuses: &[Status], settings: &Settings) -> Self {
+        let pasts = statuses.iter().map(|status| Past::of(status, monitor, settings)).collect();
+        let plan = |status| {
+            let question = monitor.question(status, settings)?;
+            (question.burn > Rate::ZERO).then(|| question.plan())
+        };
+        let pools = Statuses { pools: statuses.to_vec(), ..Statuses::default() };
+        Self {
+            overview: Overview::new(monitor, pools, pasts).without_units(),
+            plans: statuses.iter().map(plan).collect(),
+        }
+    }
 }
 
 /// The page as one file that needs no daemon. It holds no unit's name.
-pub fn standalone(views: &[View]) -> String {
+pub fn standalone(monitor: &Monitor, statuses: &[Status], settings: &Settings) -> String {
     // The modules become one, which is why their names do not clash.
     let lines =
         FILES.iter().filter(|file| file.media_type == SCRIPT).flat_map(|file| file.text.lines());
@@ -44,7 +67,8 @@ pub fn standalone(views: &[View]) -> String {
         .filter(|line| !line.starts_with("import "))
         .map(|line| line.strip_prefix("export ").unwrap_or(line))
         .collect();
-    let data = serde_json::to_string(views).unwrap_or_default().replace('<', "\\u003c");
+    let recording = Recording::new(monitor, statuses, settings);
+    let data = serde_json::to_string(&recording).unwrap_or_default().replace('<', "\\u003c");
     let scripts = format!(
         r#"<script type="application/json" id="recorded">{data}</script><script type="module">{}</script>"#,
         script.join("\n")
