@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::duties::Duties;
 use crate::config::Config;
-use crate::engine::{Engine, Instruments};
+use crate::engine::{Clock, Engine, Instruments};
 use crate::http;
 use crate::store::{Access, Store};
 
@@ -35,7 +35,7 @@ pub struct Daemon {
 
 impl Daemon {
     /// Returns once requests are being served.
-    pub async fn start(config: Config) -> Result<Self> {
+    pub async fn start(config: Config, clock: Clock) -> Result<Self> {
         config.check_exposure()?;
         let gate = Arc::new(http::Gate::new(&config)?);
         let listener = TcpListener::bind(config.listen)
@@ -49,7 +49,8 @@ impl Daemon {
         let mut workers = JoinSet::new();
         let render = http::metrics::render_pools;
         let engine =
-            Engine::start(&store, configs.clone(), render, &stop_working, &mut workers).await?;
+            Engine::start(&store, configs.clone(), clock, render, &stop_working, &mut workers)
+                .await?;
         let duties = Duties { store: store.clone(), engine: engine.clone(), configs };
         workers.spawn(duties.run(stop_working.clone()));
 

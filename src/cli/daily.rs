@@ -170,6 +170,13 @@ impl ShowLog {
 }
 
 fn line(change: &Change) -> String {
+    let region = change.region.as_ref().map_or_else(String::new, |region| format!("/{region}"));
+    let (time, pool) = (second(change.time), or_dash(change.pool.as_ref()));
+    format!("#{}  {time}  {pool}{region}  {}", change.id, describe(change))
+}
+
+/// "m8.example was minted, in place of m7.example, at fastly"
+pub(super) fn describe(change: &Change) -> String {
     let unit = change.unit.as_ref().map_or("", Unit::reveal);
     let alert = change.name.map_or("", |name| name.as_str());
     let what = match change.kind {
@@ -196,15 +203,7 @@ fn line(change: &Change) -> String {
         change.provider.as_ref().map(|provider| format!("at {provider}")),
         change.event.map(|event| format!("event {event}")),
     ];
-    let region = change.region.as_ref().map_or_else(String::new, |region| format!("/{region}"));
-    let text =
-        listed(std::iter::once(what.trim_end().to_owned()).chain(details.into_iter().flatten()));
-    format!(
-        "#{}  {}  {}{region}  {text}",
-        change.id,
-        second(change.time),
-        or_dash(change.pool.as_ref())
-    )
+    listed(std::iter::once(what.trim_end().to_owned()).chain(details.into_iter().flatten()))
 }
 
 #[derive(clap::Args)]

@@ -46,7 +46,7 @@ impl Serve {
         start_logging(&config.log);
         let scheme = if config.tls.is_some() { "https" } else { "http" };
         let mut daemon = tokio::select! {
-            daemon = Daemon::start(config) => daemon?,
+            daemon = Daemon::start(config, Clock::wall()) => daemon?,
             () = signals.stop() => return Ok(()),
         };
         tracing::info!(

@@ -1,25 +1,37 @@
-//! The wall clock, made safe from being set back.
+//! The daemon's time: the wall clock, made safe from being set back, or the demo's.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Instant, SystemTime};
 
+use tokio::sync::watch;
+
 use crate::types::time::{Span, Time};
+
+#[derive(Clone)]
+pub enum Clock {
+    Wall(WallClock),
+    /// It shows the time that it was last sent.
+    Simulated(watch::Receiver<Time>),
+}
 
 /// Follows the system's clock. If that steps back, this one runs at half speed until it has
 /// been caught up with, so no timer is reset or stopped and arrivals keep their order.
 #[derive(Clone)]
-pub struct Clock {
+pub struct WallClock {
     /// The last reading at which the system's clock was not behind.
     anchor: Arc<Mutex<(Time, Instant)>>,
 }
 
 impl Clock {
-    pub fn new() -> Self {
-        Self { anchor: Arc::new(Mutex::new((Self::system(), Instant::now()))) }
+    pub fn wall() -> Self {
+        Self::Wall(WallClock { anchor: Arc::new(Mutex::new((Self::system(), Instant::now()))) })
     }
 
     pub fn now(&self) -> Time {
-        self.reading(Self::system(), Instant::now())
+        match self {
+            Self::Wall(clock) => clock.reading(Self::system(), Instant::now()),
+            Self::Simulated(time) => *time.borrow(),
+        }
     }
 
     #[expect(clippy::disallowed_methods, reason = "this is the one place that reads it")]
@@ -28,7 +40,9 @@ impl Clock {
             SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
         Time::from_millis(since_epoch.as_millis() as i64)
     }
+}
 
+impl WallClock {
     fn reading(&self, system: Time, instant: Instant) -> Time {
         let mut anchor = self.anchor.lock().unwrap_or_else(PoisonError::into_inner);
         let at_least = anchor.0 + Span::from(instant.saturating_duration_since(anchor.1)) * 0.5;
@@ -48,7 +62,7 @@ mod tests {
     #[test]
     fn a_step_back_slows_the_clock_until_it_is_made_up() {
         let (start, instant) = (Time::EPOCH + Span::days(1), Instant::now());
-        let clock = Clock { anchor: Arc::new(Mutex::new((start, instant))) };
+        let clock = WallClock { anchor: Arc::new(Mutex::new((start, instant))) };
         let after = |minutes: i64| {
             let system = start + Span::minutes(minutes) - Span::hours(1);
             clock.reading(system, instant + Duration::from_secs(60 * minutes.unsigned_abs()))

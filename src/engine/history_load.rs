@@ -85,7 +85,7 @@ mod tests {
 
     #[test]
     fn history_moves_on_and_a_slow_clock_does_not() {
-        let load = HistoryLoad::new(Clock::new());
+        let load = HistoryLoad::new(Clock::wall());
         let is_history = |(vantage, minutes_ago): (&str, i64)| {
             let time = load.clock.now() - Span::minutes(minutes_ago);
             let probe = format!(

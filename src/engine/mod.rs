@@ -82,11 +82,12 @@ impl Engine {
     pub async fn start(
         store: &Store,
         configs: Configs,
+        clock: Clock,
         render: RenderMetrics,
         stop: &CancellationToken,
         workers: &mut JoinSet<()>,
     ) -> anyhow::Result<Self> {
-        let (clock, instruments) = (Clock::new(), Instruments::new()?);
+        let instruments = Instruments::new()?;
         let (health, committed) = (Arc::new(Health::new(clock.clone())), Arc::new(Notify::new()));
         let follower = Follower::new(follower::Inputs {
             store: store.clone(),

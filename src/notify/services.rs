@@ -196,7 +196,9 @@ fn webhook(receiver: &Receiver, message: &Message) -> Value {
         "externalURL": link,
         "alerts": alerts,
     });
-    payload["commonAnnotations"]["description"] = message.body().into();
+    if payload["commonAnnotations"]["description"].is_null() {
+        payload["commonAnnotations"]["description"] = message.body().into();
+    }
     if receiver.include_units {
         payload["units"] = json!(message.burned_units);
     }

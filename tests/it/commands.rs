@@ -260,22 +260,29 @@ fn a_register_is_read_with_flags_for_its_encoding_columns_and_type() {
 }
 
 #[test]
-fn the_demo_shows_beta_crossing_the_frontier_and_the_webhook() {
+fn the_demo_shows_a_block_a_surge_the_alert_and_the_recovery_in_two_minutes() {
     let folder = tempdir().unwrap();
     let demo = command(folder.path())
         .env("TMPDIR", folder.path())
-        .args(["demo", "--listen", "127.0.0.1:0", "--duration", "60s"])
+        .args(["demo", "--listen", "127.0.0.1:0", "--speed", "20", "--duration", "3m"])
         .stdout(Stdio::piped())
         .spawn();
     let mut demo = Process(demo.unwrap());
-    let mut lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
+    // At the usual speed, ten days take two minutes.
+    let mut lines = lines.take_while(|line| !line.starts_with("Day 10 "));
     for expected in [
         "http://127.0.0.1:",
         "under the frontier",
+        "was blocked",
+        "was minted, in place of",
         "as fast",
         "BetaAboveFrontier firing",
         "PAST the frontier",
+        "eases off",
+        "BetaAboveFrontier resolved",
+        "under the frontier",
     ] {
-        assert!(lines.any(|line| line.contains(expected)), "the demo ended before `{expected}`");
+        assert!(lines.any(|line| line.contains(expected)), "the demo never showed `{expected}`");
     }
 }

@@ -31,8 +31,8 @@ fn follower(store: &Store, configs: Configs) -> Follower {
     let follower = Follower::new(Inputs {
         store: store.clone(),
         configs,
-        clock: Clock::new(),
-        health: Arc::new(Health::new(Clock::new())),
+        clock: Clock::wall(),
+        health: Arc::new(Health::new(Clock::wall())),
         instruments: Instruments::new().unwrap(),
         committed: Arc::default(),
         render: |_, _| String::new(),
@@ -79,7 +79,7 @@ impl Rig {
     }
 
     async fn expire(&self) {
-        let (clock, config) = (Clock::new(), self.configs.borrow().clone());
+        let (clock, config) = (Clock::wall(), self.configs.borrow().clone());
         let retention = Retention::new(self.store.clone(), clock.clone(), HistoryLoad::new(clock));
         retention.sweep(config).await.unwrap();
     }
@@ -138,7 +138,7 @@ impl Rig {
 
     /// A reader who has followed the timeline, and struck out what it withdrew, has all that happened.
     async fn check_timeline(&self, snapshot: &Snapshot) {
-        let journal = Journal::new(self.store.clone(), Clock::new());
+        let journal = Journal::new(self.store.clone(), Clock::wall());
         journal.catch_up(snapshot).await.unwrap();
         let (changes, _) = journal.changes(&ChangeFilter::default(), u32::MAX).await.unwrap();
         let withdrawn: Vec<_> = changes.iter().filter_map(|change| change.withdraws).collect();
@@ -251,7 +251,7 @@ async fn a_pool_that_is_being_recomputed_is_shown_as_it_was_and_marked() {
 #[tokio::test]
 async fn an_event_dated_ahead_waits_for_its_time() {
     let mut rig = Rig::new("").await;
-    let now = Clock::new().now();
+    let now = Clock::wall().now();
     let soon = now + Span::minutes(5);
     rig.send(vec![adopt(now, 1, "a"), Event::fact(soon, Fact::burn(unit(1), None))]).await;
     rig.catch_up().await;
