@@ -1,7 +1,8 @@
 //! `replay`.
 
 use std::convert::Infallible;
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -10,6 +11,7 @@ use super::inputs::Inputs;
 use super::output::{Out, note};
 use super::{ConfigFile, show};
 use crate::event::Event;
+use crate::http::metrics::render_past;
 use crate::http::page;
 use crate::lab::replay::{Line, Replay};
 use crate::monitor::{Finding, Status};
@@ -32,6 +34,9 @@ pub struct RunReplay {
     /// Also write the page for the end of the history, as one file
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Also write the metrics at each --every, for `promtool tsdb create-blocks-from openmetrics`
+    #[arg(long, value_name = "FILE", requires = "every")]
+    metrics: Option<PathBuf>,
     #[command(flatten)]
     inputs: Inputs,
 }
@@ -47,9 +52,17 @@ impl RunReplay {
                  service from the start",
             );
         }
+        let create = |path| File::create(path).context("cannot write the file for --metrics");
+        let mut metrics = self.metrics.as_ref().map(create).transpose()?.map(BufWriter::new);
         let replay = Replay::run(events, settings, self.every, |line| {
+            if let (Some(file), Line::Status(status)) = (&mut metrics, &line) {
+                file.write_all(render_past(status).as_bytes())?;
+            }
             if self.json { out.json(&line) } else { timeline(out, &line, self.every.is_some()) }
         })?;
+        if let Some(mut file) = metrics {
+            file.write_all(b"# EOF\n").and_then(|()| file.flush())?;
+        }
         if !self.json {
             writeln!(out, "\nReplayed {}.\n", counted(count as u64, "event"))?;
             for Status { pool, region, totals, .. } in &replay.statuses {

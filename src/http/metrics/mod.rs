@@ -9,7 +9,7 @@ use prometheus::proto::MetricFamily;
 use prometheus::{CounterVec, GaugeVec, Opts, TextEncoder};
 
 pub use self::daemon::render_daemon;
-pub use self::pools::render_pools;
+pub use self::pools::{render_past, render_pools};
 
 /// An exposition in the making.
 #[derive(Default)]

@@ -134,6 +134,13 @@ pub fn render_pools(statuses: &[Status], vantages: &[VantageReport]) -> String {
     page.text()
 }
 
+/// The samples of one status, each with its time, as Prometheus's backfill reads them.
+pub fn render_past(status: &Status) -> String {
+    let text = render_pools(std::slice::from_ref(status), &[]);
+    let samples = text.lines().filter(|line| !line.starts_with('#'));
+    samples.map(|sample| format!("{sample} {}\n", status.time.as_secs())).collect()
+}
+
 /// A status gives rates per day, and Prometheus wants them per second.
 fn per_pool(
     page: &mut Page,
