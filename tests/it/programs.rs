@@ -75,9 +75,14 @@ fn queries(node: &Value) -> Vec<String> {
         .as_str()
         .and_then(|text| Some(text.strip_prefix("label_values(")?.rsplit_once(',')?.0));
     let fill = |query: &str| {
-        [("$pool", "news"), ("$region", "IR"), ("$__rate_interval", "1m")]
-            .iter()
-            .fold(query.to_owned(), |query, (name, value)| query.replace(name, value))
+        [
+            (r#"="$pool""#, r#"=~".+""#),
+            ("$pool", "news"),
+            ("$region", "IR"),
+            ("$__rate_interval", "1m"),
+        ]
+        .iter()
+        .fold(query.to_owned(), |query, (name, value)| query.replace(name, value))
     };
     let children = node
         .as_array()
