@@ -1,54 +1,25 @@
-// The page in headless Chromium. BURNWATCH_BIN names the binary. With SCREENSHOTS set to a
-// folder, pictures are left there.
+// The page and the report in headless Chromium.
 
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, test } from "node:test";
-import { chromium } from "playwright-core";
+import { test } from "node:test";
+import * as format from "../../src/http/page/format.js";
+import { BINARY, MIRROR_LIST, folder, open, picture, start } from "./support.js";
 
-const BINARY = process.env.BURNWATCH_BIN ?? assert.fail("set BURNWATCH_BIN");
 const MARKUP = `<img src=x onerror="document.title='hacked'"></script>`;
-const folder = mkdtempSync(join(tmpdir(), "burnwatch-page"));
-const browser = await chromium.launch({
-  executablePath: execFileSync("sh", ["-c", "command -v chromium"], { encoding: "utf8" }).trim(),
-  args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"],
-});
-after(async () => {
-  await browser.close();
-  rmSync(folder, { recursive: true });
-});
 
-/** Starts the binary, and gives the URL that it prints. */
-async function start(t, ...args) {
-  const child = spawn(BINARY, args, { cwd: mkdtempSync(join(folder, "run")) });
-  const stop = async () => child.exitCode === null && child.kill() && once(child, "exit");
-  t.after(stop);
-  const url = await new Promise((resolve, reject) => {
-    child.on("exit", () => reject(new Error("it has exited")));
-    for (const stream of [child.stdout, child.stderr]) {
-      stream.on("data", (text) => String(text).replace(/http:\/\/127\.0\.0\.1:\d+\//, resolve));
+/** Checks that it fits a phone, and takes pictures of both sizes in both colour schemes. */
+async function everyLook(page, name) {
+  for (const [device, width] of [["phone", 375], ["desktop", 1200]]) {
+    await page.setViewportSize({ width, height: 800 });
+    await page.waitForFunction(() => document.documentElement.scrollWidth <= innerWidth);
+    for (const colorScheme of ["dark", "light"]) {
+      await page.emulateMedia({ colorScheme });
+      await picture(page, `${name}-${device}-${colorScheme}`);
     }
-  });
-  return { url, stop };
-}
-
-/** A page, and all that went wrong on it: errors, and requests for anything but its own origin. */
-async function open(url) {
-  const page = await browser.newPage({ viewport: { width: 1200, height: 900 } });
-  const faults = [];
-  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("request", (request) => request.url().startsWith(url) || faults.push(request.url()));
-  await page.goto(url);
-  return { page, faults };
-}
-
-async function picture(page, name) {
-  if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
+  }
 }
 
 function history(pool) {
@@ -56,29 +27,73 @@ function history(pool) {
   return execFileSync(BINARY, flags, { encoding: "utf8" });
 }
 
-test("the demo shows its chart and alert, and the what-if form works by keyboard", async (t) => {
-  const { page, faults } = await open((await start(t, "demo", "--listen", "127.0.0.1:0")).url);
+test("figures are written as the daemon writes them", () => {
+  for (const [name, cases] of Object.entries(JSON.parse(readFileSync("figures.json", "utf8")))) {
+    for (const [value, text] of cases) assert.equal(format[name](value), text);
+  }
+});
+
+test("the demo's page shows its alert once, with figures that agree, and names only on request", async (t) => {
+  const demo = await start(t, "demo", "--listen", "127.0.0.1:0");
+  const { page, faults } = await open(demo.url);
+  const replies = [];
+  page.on("response", (reply) => replies.push(reply.text().catch(() => "")));
   await page.locator("#beta-chart path.line.main[d*=L]").waitFor();
+  await page.locator("#pools").getByText("proxies in IR").waitFor();
   await picture(page, "calm");
-  await page.locator("#alerts").getByText("BetaAboveFrontier").waitFor({ timeout: 60_000 });
-  await picture(page, "desktop");
+  await page.locator("#alerts").getByText("BetaAboveFrontier").waitFor({ timeout: 120_000 });
 
-  await page.getByLabel("Mints a day").fill("2000000");
+  const [verdict, caption, figures, pools] = await page.evaluate(() =>
+    ["#verdict", "#beta-chart figcaption", "#figures", "#pools"].map((part) => document.querySelector(part).innerText),
+  );
+  const [[, beta, frontier], ...repeats] = verdict.matchAll(/β is (\S+) .*? the frontier ([\d.]+\d)/g);
+  assert.deepEqual(repeats, []);
+  assert.ok(caption.includes(`β ${beta}`) && caption.includes(`β* ${frontier}`) && pools.includes(`${beta} > ${frontier}`), caption);
+  assert.match(figures, /you need \d/);
+  assert.doesNotMatch(await page.locator("main").innerText(), /address/i);
+  await everyLook(page, "demo");
+  assert.doesNotMatch((await Promise.all(replies)).join(), /\.example/);
+
+  await page.getByText("Show unit names").click();
+  await page.locator("#timeline").getByText(/news-m\d+\.\w+\.example/).first().waitFor();
+  await picture(page, "names");
+  await page.getByText("Show unit names").click();
+  assert.doesNotMatch(await page.content(), /news-m\d/);
+
+  await page.getByLabel("Lead time").fill("10 minutes");
+  await page.getByLabel("Sessions to keep").fill("97.5%");
+  await page.getByLabel("Quota").fill("900/week");
   await page.keyboard.press("Enter");
-  await page.locator("#plan").getByText("meets the target").waitFor();
+  await page.locator("#plan").getByText("meets the target of 97.5%").waitFor();
   await page.locator("#curve-chart").getByText("what if").waitFor();
+  await picture(page, "what-if");
 
-  const caption = page.locator("#beta-chart figcaption");
   await page.locator("#beta-chart svg").focus();
-  const latest = await caption.innerText();
   for (let step = 0; step < 30; step++) await page.keyboard.press("ArrowLeft");
-  assert.notEqual(await caption.innerText(), latest);
+  assert.ok(!(await page.locator("#beta-chart figcaption").innerText()).includes(await page.locator("#updated").innerText()));
 
-  await page.emulateMedia({ colorScheme: "dark" });
-  await page.setViewportSize({ width: 375, height: 700 });
-  await page.waitForFunction(() => document.documentElement.scrollWidth <= innerWidth);
-  await picture(page, "phone");
+  await page.locator("#pools").getByText("proxies in IR").click();
+  await page.locator("#habits").getByText("within a quota of 30 a week").waitFor();
   assert.deepEqual(faults, []);
+
+  const report = join(folder, "demo-report.html");
+  execFileSync(BINARY, ["report", "--url", demo.url, "--from", "3d", "--html", report]);
+  await everyLook((await open(`file://${report}`)).page, "demo-report");
+});
+
+test("dark sites and what to do about them come first", async (t) => {
+  const { url } = await start(t, "serve", "--listen", "127.0.0.1:0");
+  const send = (...words) => execFileSync(BINARY, ["send", "--url", url, ...words]);
+  send("adopt", "a.example", "--site", "daily-news");
+  send("adopt", "b.example", "--site", "radio");
+  send("burn", "a.example");
+  const { page } = await open(url);
+  await page.locator("#urgent").getByText("1 site of default is dark: daily-news.").waitFor();
+  await page.locator("#todo").getByText("Replace a blocked unit for daily-news").waitFor();
+  await page.locator("#last-day").getByText("1 block, 0 mints").waitFor();
+  await page.getByText("Show unit names").click();
+  await page.locator("#todo").getByText("Replace a.example for daily-news").waitFor();
+  await picture(page, "dark-site");
 });
 
 test("it asks for a token, explains an empty daemon, keeps markup as text, and says when the daemon is gone", async (t) => {
@@ -95,7 +110,7 @@ test("it asks for a token, explains an empty daemon, keeps markup as text, and s
   const body = JSON.stringify({ type: "adopt", unit: "a.example", pool: MARKUP, provider: MARKUP });
   assert.ok((await fetch(`${url}api/v1/events`, { method: "POST", body, headers: { Authorization: "Bearer i" } })).ok);
   await page.locator("#level").getByText(MARKUP).waitFor();
-  await page.locator("#details").getByText(MARKUP).waitFor();
+  await page.locator("#providers").getByText(MARKUP).waitFor();
   assert.equal(await page.locator("img").count(), 0);
   await picture(page, "new-pool");
 
@@ -117,5 +132,17 @@ test("a replay is the same view in one file, with no unit's name", async () => {
     await picture(page, "replay");
     assert.doesNotMatch(await page.content(), /alder\.example/);
     assert.deepEqual([await page.locator("img").count(), faults], [0, []]);
+  }
+});
+
+test("the real mirror list has a page and a report", async () => {
+  const [file, report] = [join(folder, "mirrors.html"), join(folder, "mirrors-report.html")];
+  execFileSync(BINARY, ["replay", MIRROR_LIST, "--html", file]);
+  execFileSync(BINARY, ["report", MIRROR_LIST, "--from", "2025-12-01", "--to", "2026-01-01", "--html", report]);
+  for (const [path, name, line] of [[file, "mirrors", "#beta-chart path.line.main[d*=L]"], [report, "mirrors-report", ".beta"]]) {
+    const { page, faults } = await open(`file://${path}`);
+    await page.locator(line).first().waitFor();
+    await everyLook(page, name);
+    assert.deepEqual(faults, []);
   }
 });
