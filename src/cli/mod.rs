@@ -28,7 +28,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::output::Out;
@@ -36,6 +36,10 @@ use crate::config::Config;
 use crate::model::InvalidParameter;
 
 /// Watches whether a censor burns your domains faster than you can mint them.
+///
+/// A unit is a name that the censor can block, such as a mirror's domain. The censor burns units, and
+/// you mint new ones. burnwatch finds the burns in your probes, lists what to replace, and alerts you
+/// when minting no longer keeps up.
 #[derive(Parser)]
 #[command(version, max_term_width = 100, after_help = "Start with `burnwatch demo`.")]
 struct Cli {
@@ -97,6 +101,8 @@ enum Command {
     Openapi,
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
+    /// Write a manual page for each command into a folder
+    Manual { folder: PathBuf },
 }
 
 #[derive(clap::Args)]
@@ -171,6 +177,8 @@ impl Command {
             Self::Simulate(command) => command.run(out),
             Self::Sweep(command) => command.run(out),
             Self::Openapi => Ok(writeln!(out, "{}", crate::http::openapi().to_pretty_json()?)?),
+            Self::Manual { folder } => clap_mangen::generate_to(Cli::command(), &folder)
+                .with_context(|| format!("cannot write to {}", folder.display())),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "burnwatch", &mut script);
