@@ -228,7 +228,7 @@ impl FromStr for Span {
 }
 
 impl fmt::Display for Span {
-    /// "90 seconds", "1 hour", "2.5 days": in the largest unit of which it is one, or at least two.
+    /// "90 seconds", "1 hour", "2.5 days": in the largest unit of which it rounds to one, or to at least two.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let counts = [
             (*self / Self::days(1), "day"),
@@ -236,7 +236,7 @@ impl fmt::Display for Span {
             (*self / Self::minutes(1), "minute"),
         ];
         let (count, unit) = (counts.into_iter())
-            .find(|&(count, _)| count >= 2.0 || (0.995..1.05).contains(&count))
+            .find(|&(count, _)| count >= 1.95 || (0.995..1.05).contains(&count))
             .unwrap_or((self.as_secs(), "second"));
         let count = figure(if unit == "minute" { count.round() } else { count });
         f.pad(&format!("{count} {unit}{}", if count == "1" { "" } else { "s" }))

@@ -29,7 +29,7 @@ export function percent(share) {
 export function span(seconds) {
   /** @type {[number, string][]} */
   const counts = [[seconds / 86400, "day"], [seconds / 3600, "hour"], [seconds / 60, "minute"]];
-  const [count, unit] = counts.find(([count]) => count >= 2 || (count >= 0.995 && count < 1.05)) ?? [seconds, "second"];
+  const [count, unit] = counts.find(([count]) => count >= 1.95 || (count >= 0.995 && count < 1.05)) ?? [seconds, "second"];
   const text = figure(unit === "minute" ? Math.round(count) : count);
   return `${text} ${unit}${text === "1" ? "" : "s"}`;
 }

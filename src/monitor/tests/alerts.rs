@@ -185,7 +185,7 @@ fn no_sustainable_beta_says_which_layer_is_at_fault() {
     });
     assert!(
         churning.last().alerts.contains(&NoSustainableBeta)
-            && churning.last().beta_star_reason.as_ref().unwrap().contains("domain layer")
+            && churning.last().beta_star_reason.as_ref().unwrap().contains("retirements")
     );
 }
 

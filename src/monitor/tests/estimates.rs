@@ -45,7 +45,12 @@ fn a_pool_that_never_ran_short_needs_a_declared_capacity() {
     let unknown = Replayed::new(CANONICAL, events(), None);
     assert!(
         unknown.last().beta.is_none()
-            && unknown.last().beta_reason.as_ref().unwrap().contains("never run short")
+            && unknown
+                .last()
+                .beta_reason
+                .as_ref()
+                .unwrap()
+                .contains("never waited for a replacement")
     );
     let declared =
         Replayed::new("pools: [{name: news, session: 5h, mint_capacity: 24/day}]", events(), None);
