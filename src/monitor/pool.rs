@@ -179,6 +179,7 @@ impl Pool {
     fn evaluate(&mut self, id: RegionId, context: &mut Context) {
         let time = self.regions[id].due;
         for site in self.regions[id].sites.prune(time) {
+            self.owed.drop_site(&site);
             self.log(
                 Item { site: Some(site), ..self.item(time, Some(id), Happening::SiteDropped) },
                 context,

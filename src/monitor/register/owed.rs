@@ -62,6 +62,11 @@ impl Owed {
         Arc::make_mut(&mut self.units).remove(index).map(|(since, ..)| since)
     }
 
+    /// A site that has been given up needs no replacements.
+    pub fn drop_site(&mut self, site: &Site) {
+        Arc::make_mut(&mut self.units).retain(|(_, _, own)| own.as_ref() != Some(site));
+    }
+
     pub fn move_to_site(&mut self, unit: &Unit, site: Option<&Site>) {
         if let Some(index) = self.units.iter().position(|(_, owed, _)| owed == unit) {
             Arc::make_mut(&mut self.units)[index].2 = site.cloned();

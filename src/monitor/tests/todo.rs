@@ -37,6 +37,15 @@ fn a_mint_takes_the_place_that_it_names_or_the_oldest_of_its_site_or_of_its_pool
 }
 
 #[test]
+fn a_site_that_is_dropped_needs_no_replacement() {
+    let buffer = |size| json!({"type": "buffer", "size": size});
+    let listed = ["adopt a site=x", "adopt b site=y", "adopt c site=z"];
+    let script = Script::default().with(0.0, buffer(3)).then(&listed).then(&["burn a", "burn b"]);
+    assert_eq!(todo(&script, ""), ["replace a x", "replace b y"]);
+    assert_eq!(todo(&script.with(60.0, buffer(2)), ""), ["replace b y"]);
+}
+
+#[test]
 fn a_unit_that_was_replaced_before_probes_confirmed_its_block_is_not_listed() {
     let blocked = Script::pool(2).probes("u0", "v@IR", "....xxxxxxxx");
     assert_eq!(todo(&blocked, ""), ["replace u0"]);
