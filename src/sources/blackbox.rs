@@ -7,11 +7,11 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use futures_util::{StreamExt, stream};
 use reqwest::{Client, StatusCode};
-use tokio::time::{Instant, sleep_until, timeout_at};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
 use super::{Feed, Warnings};
 use crate::config::BlackboxSource;
-use crate::engine::Snapshot;
+use crate::engine::{Snapshot, Snapshots};
 use crate::event::{Event, Probe};
 use crate::http::client;
 use crate::types::hash::stable_hash;
@@ -31,6 +31,10 @@ const BURNED_EVERY: u64 = 4;
 /// Results that come within this time share a commit.
 const STORE_EVERY: Duration = Duration::from_secs(1);
 
+/// On a first start, another source may still be reading the list of units. The first round waits up
+/// to this long for it, since the names that it misses would wait for the second.
+const LIST_PATIENCE: Span = Span::seconds(10);
+
 /// What one round leaves to the next.
 #[derive(Default)]
 pub struct Rounds {
@@ -42,6 +46,10 @@ pub struct Rounds {
 impl Rounds {
     pub async fn poll(&mut self, source: &BlackboxSource, feed: &Feed) -> Result<Warnings> {
         let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
+        if self.count == 0 {
+            let patience = LIST_PATIENCE.min(source.every).duration();
+            _ = timeout(patience, until_there_are_units(source, feed.snapshots.clone())).await;
+        }
         let snapshot = feed.snapshots.for_probing().await;
         let (start, schedule) = (Instant::now(), self.schedule(source, &snapshot));
         let planned = schedule.iter().map(|(_, unit)| blank_probe(source, unit.clone()));
@@ -102,6 +110,12 @@ impl Rounds {
             .collect();
         schedule.sort();
         schedule.into_iter().map(|(_, delay, unit)| (delay, unit.clone())).collect()
+    }
+}
+
+async fn until_there_are_units(source: &BlackboxSource, mut snapshots: Snapshots) {
+    while snapshots.latest().targets(&source.pools, Some(&source.region)).is_empty() {
+        snapshots.changed().await;
     }
 }
 
