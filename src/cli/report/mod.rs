@@ -1,5 +1,6 @@
 //! `report`.
 
+mod chart;
 mod html;
 mod sections;
 
