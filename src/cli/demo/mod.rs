@@ -29,7 +29,6 @@ const STEP: Span = Span::minutes(10);
 const STEP_TAKES: Duration = Duration::from_micros(83_333);
 /// It ends after this much simulated time.
 const LONGEST: Span = Span::days(1800);
-const HISTORY_BATCH: usize = 20_000;
 
 #[derive(clap::Args)]
 pub struct Demo {
@@ -64,9 +63,8 @@ impl Demo {
         let api = Connection::new(&url, None, None)?;
 
         let play = async {
-            for batch in upcoming.until(began).chunks(HISTORY_BATCH) {
-                send::post(&api, batch, 0).await?;
-            }
+            // In one batch, since half of the history would look like probes that have stopped.
+            send::post(&api, &upcoming.until(began), 0).await?;
             let step_takes = STEP_TAKES / self.speed.get().into();
             let day_takes = Span::from(step_takes) * (Span::days(1) / STEP);
             say(format_args!("{INTRODUCTION}\n\n  Open {url}/\n"));

@@ -34,9 +34,9 @@ export function showFigures(status) {
     ["Live units", `${live} of ${buffer}`, stock],
     ["Burns a day", known(burns?.estimate, figure), burns ? `likely ${figure(burns.low)} to ${figure(burns.high)}` : `${counted(totals.burns, "burn")} so far`],
     ["You can mint a day", known(status.lambda_intro_per_day?.estimate, figure), needed === null ? "" : `you need ${roundedUp(needed)}`],
-    ["Spares to hold", known(spares, String), spares === null ? `you hold ${reserves}` : `to replace at once; you hold ${reserves}`],
-    ["Sessions kept of late", known(availability.observed_interval, percent), `the target is ${percent(status.alpha)}`],
-    [`Empty within ${span(status.horizon_seconds)}`, known(status.p_empty, percent), "the chance, from now"],
+    ["Spares to hold", known(spares, String), spares === null && status.beta ? "no number is enough" : `you hold ${reserves}`],
+    ["Sessions kept", known(availability.observed_interval, percent), `lately; the target is ${percent(status.alpha)}`],
+    ["Risk of emptying", ...(live ? [known(status.p_empty, percent), `within ${span(status.horizon_seconds)}`] : ["empty now", ""])],
   ];
   fill("figures", ...tiles.map(([name, value, note]) => html("div", {}, html("dt", {}, name), html("dd", {}, value), html("dd", {}, note))));
   fill("habits", html("li", {}, status.censor.summary), html("li", {}, status.minter.summary));
@@ -54,9 +54,11 @@ export function showProviders({ providers, live, live_without_largest_provider: 
       known(provider.median_lifetime_seconds, span),
       ...(hasCosts ? [known(provider.cost_per_live_day, figure)] : []),
     );
-  const titles = ["Provider", "Live", "Burns a day, per unit", "Half last", ...(hasCosts ? ["Cost a day, per unit"] : [])];
-  const hint = providers.length ? `Losing the largest would leave ${left} of ${live} live units.` : "No unit has a provider yet. Give one with each mint.";
-  fill("providers", ...(providers.length ? [table(titles, providers.map(line))] : []), html("p", { class: "hint" }, hint));
+  const titles = ["Provider", "Live", "Burns a day, per unit", "Median life", ...(hasCosts ? ["Cost a day, per unit"] : [])];
+    const hint = (/** @type {string} */ text) => html("p", { class: "hint" }, text);
+  if (!providers.length) return fill("providers", hint("No unit has a provider yet. Give one with each mint."));
+  const exposure = live ? [hint(`Losing the largest would leave ${left} of ${live} live units.`)] : [];
+  fill("providers", table(titles, providers.map(line)), ...exposure);
 }
 
 /** Peers that are in trouble are shown at the top. @param {Status} status @param {Overview} overview */
