@@ -48,7 +48,7 @@ export async function start(t, ...args) {
 export async function open(url, home = url) {
   const page = await browser.newPage({ viewport: { width: 1200, height: 900 }, locale: "en-GB" });
   const faults = [];
-  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
+  page.on("console", (message) => message.type() === "error" && faults.push(`${message.text()} ${message.location().url}`));
   page.on("pageerror", (error) => faults.push(error.message));
   await page.route(
     (wanted) => !wanted.href.startsWith(home),

@@ -16,6 +16,7 @@ await build({
   entryPoints: ["grafana/panels.js"],
   outfile: join(folder, "panels.js"),
   bundle: true,
+  loader: { ".ttf": "empty" },
   define: { "process.env.NODE_ENV": '"production"', global: "window" },
   logLevel: "error",
 });
@@ -81,7 +82,8 @@ async function draw(name, panels, source, place, mayBeEmpty = []) {
   for (const { id, type } of full) await page.locator(`#panel-${id}${type === "timeseries" ? " canvas" : ""}`).waitFor();
   await picture(page, `grafana-${name}`);
   for (const { id, title } of full.filter(({ type }) => type === "timeseries")) assert.ok((await inked(page, id, "any")) > 0, `${title} is blank`);
-  assert.deepEqual(faults, []);
+  // Grafana's fonts would have to come from its server.
+  assert.deepEqual(faults.filter((fault) => !fault.includes("/public/fonts/")), []);
   return { page, idle: full.flatMap((panel) => idle[panels.indexOf(panel)].map((field) => `${panel.title}: ${field}`)) };
 }
 
