@@ -15,6 +15,7 @@ mod model;
 mod postgres;
 mod programs;
 mod push;
+mod readme;
 mod receivers;
 mod reference;
 mod secrets;

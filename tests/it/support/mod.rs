@@ -2,6 +2,7 @@
 
 mod daemon;
 mod mock;
+mod program;
 pub mod remote_write;
 
 use std::path::Path;
@@ -12,6 +13,7 @@ use serde_json::{Value, json};
 
 pub use self::daemon::Daemon;
 pub use self::mock::{Mock, Seen};
+pub use self::program::Program;
 
 pub const HOUR: f64 = 3600.0;
 
