@@ -37,7 +37,7 @@ pools:
     takedown_after: 1h # a failure from the control too must last this long to be a takedown
     silence_after: 15m # the shortest pause in probes that is silence
     #- uncovered_after: 30m # how long a site may be dark; default: as long as a usual replacement
-    # Without these or address events, the address layer is taken as perfect.
+    # Only if you rotate IP addresses too. Without this or `address` events, they are taken to work.
     #- address: {endpoints: 24, rotation: 60s, discovery: 30s}
     #- prices: {per_mint: 0.01, per_unit_day: 0.002} # for the planner, and each provider's cost
     #- provider_prices: {fastly: {per_unit_day: 0.01}} # where a provider's differ
