@@ -26,7 +26,7 @@ fn a_pool_with_no_beta_says_what_is_known() {
         changes: vec!["1s:mint=0".parse().unwrap()],
         ..deployment(1.0, 100, "1h", "always", 2)
     };
-    let run = learned(&Scenario { burn: Rate::per_day(0.5), ..never_minted });
+    let run = learned(&Scenario { burn: Rate::per_day(0.9), ..never_minted });
     let status = run.last();
     let burns = status.totals.burns;
     assert!((1..4).contains(&burns) && status.beta.is_none(), "{burns}");
