@@ -1,6 +1,7 @@
 //! Names, each with its own type and one normal form.
 
 mod suffix;
+mod text;
 mod unit;
 
 use std::fmt;

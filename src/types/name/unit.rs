@@ -5,8 +5,8 @@ use std::net::Ipv6Addr;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize};
-use smol_str::{SmolStr, format_smolstr};
 
+use super::text::Text;
 use super::{BadName, MAX_LABEL_BYTES};
 
 /// The longest URL that a unit may come as.
@@ -18,7 +18,7 @@ const MAX_INPUT_BYTES: usize = 4096;
 /// Code that means to show it calls [`Unit::reveal`].
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, utoipa::ToSchema)]
 #[schema(value_type = String)]
-pub struct Unit(pub(super) SmolStr);
+pub struct Unit(pub(super) Text);
 
 impl Unit {
     pub fn reveal(&self) -> &str {
@@ -35,7 +35,7 @@ impl Unit {
 
     #[inline]
     pub fn has_port(&self) -> bool {
-        self.0.ends_with(|last: char| last.is_ascii_digit()) && self.parts().1.is_some()
+        self.0.as_bytes().last().is_some_and(u8::is_ascii_digit) && self.parts().1.is_some()
     }
 
     pub fn without_port(&self) -> Self {
@@ -45,7 +45,7 @@ impl Unit {
     /// Takes a unit, or `*.parent` for every unit under a name.
     pub fn or_pattern(text: &str) -> Result<Self, BadName> {
         match text.trim().strip_prefix("*.") {
-            Some(parent) => Ok(Self(format_smolstr!("*.{}", parent.parse::<Self>()?.parts().0))),
+            Some(parent) => Ok(Self(format!("*.{}", parent.parse::<Self>()?.parts().0).into())),
             None => text.parse(),
         }
     }
@@ -78,7 +78,7 @@ impl FromStr for Unit {
         });
         let authority = authority(text);
         if let Ok(address) = authority.parse::<Ipv6Addr>() {
-            return Ok(Self(format_smolstr!("[{address}]")));
+            return Ok(Self(format!("[{address}]").into()));
         }
         let (host, port) = match authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']'))
         {
@@ -93,7 +93,10 @@ impl FromStr for Unit {
             None => (authority, None),
         };
         let host = normal_host(host)?;
-        Ok(Self(port.map_or_else(|| host.as_str().into(), |port| format_smolstr!("{host}:{port}"))))
+        Ok(Self(match port {
+            Some(port) => format!("{host}:{port}").into(),
+            None => host.into(),
+        }))
     }
 }
 
@@ -212,7 +215,10 @@ mod tests {
             ("[2001:DB8::1]:443", "[2001:db8::1]:443"),
             ("a.example:", "a.example"),
         ] {
-            assert_eq!([text, name].map(|text| text.parse::<Unit>().unwrap().0), [name; 2]);
+            assert_eq!(
+                [text, name].map(|text| text.parse::<Unit>().unwrap().0.to_string()),
+                [name; 2]
+            );
         }
     }
 
