@@ -17,17 +17,31 @@ use crate::types::time::Time;
 /// Crowd-sourced probes come from many networks. A unit keeps the views of the latest ones.
 const MAX_TRACKS: usize = 64;
 
-/// A probe with its names resolved. Sorting these puts an instant's probes in one order,
-/// whichever they arrived in: canaries first, then unit by unit, the control ahead of the rest.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// A probe with its names resolved.
+#[derive(Debug, Clone, Copy)]
 struct ResolvedProbe {
+    /// Puts an instant's probes in one order, whichever they arrived in: canaries first, then unit
+    /// by unit, the control ahead of the rest. One number is far quicker to compare than the fields.
+    rank: u64,
     subject: Subject,
     inside: bool,
     vantage: VantageId,
     ok: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+impl ResolvedProbe {
+    fn new(subject: Subject, vantage: usize, probe: &Probe) -> Self {
+        let (inside, ok) = (probe.region != Some(Region::CONTROL), probe.ok);
+        let place = match subject {
+            Subject::Canary(canary) => u64::from(canary),
+            Subject::Unit(unit) => 1 << 31 | unit.index() as u64,
+        };
+        let rank = place << 32 | u64::from(inside) << 31 | (vantage as u64) << 1 | u64::from(ok);
+        Self { rank, subject, inside, vantage: VantageId::new(vantage), ok }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
 enum Subject {
     Canary(u32),
     Unit(UnitId),
@@ -96,12 +110,6 @@ impl Pool {
         probes: impl ExactSizeIterator<Item = &'a Probe>,
         context: &Context,
     ) -> Vec<ResolvedProbe> {
-        let result = |subject, vantage: usize, probe: &Probe| ResolvedProbe {
-            subject,
-            inside: probe.region != Some(Region::CONTROL),
-            vantage: VantageId::new(vantage),
-            ok: probe.ok,
-        };
         let mut results = Vec::with_capacity(probes.len());
         let (mut newcomers, mut last_vantage) = (Vec::new(), None);
         for probe in probes {
@@ -118,7 +126,7 @@ impl Pool {
             };
             last_vantage = last_vantage.filter(is_same).or_else(|| vantages.get_index_of(&key));
             match last_vantage {
-                Some(vantage) => results.push(result(subject, vantage, probe)),
+                Some(vantage) => results.push(ResolvedProbe::new(subject, vantage, probe)),
                 None => newcomers.push((
                     VantageKey { name: probe.vantage.clone(), region: probe.region.clone() },
                     subject,
@@ -129,12 +137,11 @@ impl Pool {
         newcomers.sort_by(|a, b| a.0.cmp(&b.0));
         for (key, subject, probe) in newcomers {
             let entry = self.detector.vantages.entry(key);
-            results.push(result(subject, entry.index(), probe));
+            results.push(ResolvedProbe::new(subject, entry.index(), probe));
             entry.or_insert_with_key(|key| Vantage::new(key, now));
         }
-        // Each vantage tends to list its units in order, and a merge sort makes use of that.
-        results.sort();
-        results.dedup();
+        results.sort_unstable_by_key(|result| result.rank);
+        results.dedup_by_key(|result| result.rank);
         results
     }
 
