@@ -11,20 +11,31 @@ use crate::load::{BATCH, CLIENTS, Fleet, unit};
 use crate::server::Server;
 use crate::{PROBES, USUAL, measure, stock, stocked};
 
+/// A shared host's speed changes from minute to minute, so the two take turns.
+const TURNS: usize = 5;
+
 pub fn push() {
     let bodies = bodies(USUAL, PROBES);
+    let mut ratios = [(); TURNS].map(|()| ours(&bodies) / theirs(&bodies));
+    ratios.sort_by(f64::total_cmp);
+    let (lowest, median, highest) = (ratios[0], ratios[TURNS / 2], ratios[TURNS - 1]);
+    println!("burnwatch is {median:.2} times as fast (from {lowest:.2} to {highest:.2})");
+}
+
+fn ours(bodies: &[Vec<u8>]) -> f64 {
     let server = stocked(USUAL);
-    let ours = measure("burnwatch, remote write", &server, PROBES, || {
-        send(&server, &bodies);
+    measure("burnwatch, remote write", &server, PROBES, || {
+        send(&server, bodies);
         USUAL.confirm(&server, PROBES);
-    });
-    drop(server);
+    })
+}
+
+fn theirs(bodies: &[Vec<u8>]) -> f64 {
     let server = Server::victoria_metrics();
-    let theirs = measure("victoria-metrics, remote write", &server, PROBES, || {
-        send(&server, &bodies);
+    measure("victoria-metrics, remote write", &server, PROBES, || {
+        send(&server, bodies);
         server.connect().request("GET", "/internal/force_flush", b"");
-    });
-    println!("burnwatch is {:.2} times as fast", ours / theirs);
+    })
 }
 
 /// `BURNWATCH_BENCH_DATABASE` is the URL of an empty PostgreSQL database.
