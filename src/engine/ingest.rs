@@ -1,29 +1,21 @@
-//! The one way in for events. Batches that arrive together share a commit.
+//! The one way in for events.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Notify, mpsc, oneshot};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::{mpsc, oneshot};
 
 use super::room::check_room;
-use super::{Clock, Configs, Health, HistoryLoad, Instruments, Skews, Snapshot, Snapshots};
+use super::{Clock, HistoryLoad, Skews, Snapshot, Snapshots};
 use crate::event::kept::Kept;
 use crate::event::{BadEvent, Batch, Event, Problem};
 use crate::monitor::{Context, is_readable_evidence};
-use crate::store::{Appender, Receipt, Rules, Store, Submission, is_portable};
+use crate::store::{Receipt, Submission, is_portable};
 use crate::types::limits;
 use crate::types::name::PoolName;
 use crate::types::time::Time;
 
 const QUEUE: usize = 4096;
-/// A commit takes further batches until it has this many events.
-const COMMIT_EVENTS: usize = 32_768;
-/// How often a failing disk is tried again while nothing arrives.
-const RETRY: Duration = Duration::from_secs(1);
-/// Ingest counts as down while a commit has taken longer than this.
-const LONGEST_COMMIT: Duration = Duration::from_secs(8);
 /// Limits are checked against a monitor that has caught up, if that takes no longer than this.
 const ROOM_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -38,8 +30,8 @@ pub enum IngestError {
 }
 
 pub struct Job {
-    submission: Submission,
-    reply: oneshot::Sender<Result<Receipt, IngestError>>,
+    pub(super) submission: Submission,
+    pub(super) reply: oneshot::Sender<Result<Receipt, IngestError>>,
 }
 
 #[derive(Clone)]
@@ -131,51 +123,4 @@ fn pools_of(batch: &Batch, snapshot: &Snapshot) -> BTreeSet<PoolName> {
         pools.extend(monitor.pool_names(&context).into_iter().chain([&default]));
     }
     pools.into_iter().cloned().collect()
-}
-
-/// The task that commits what [`Ingest`] has queued.
-pub(super) struct Writer {
-    pub store: Store,
-    pub configs: Configs,
-    pub health: Arc<Health>,
-    pub instruments: Instruments,
-    /// Wakes the follower.
-    pub committed: Arc<Notify>,
-}
-
-impl Writer {
-    pub async fn run(mut self, mut jobs: mpsc::Receiver<Job>, stop: CancellationToken) {
-        let mut appender = Appender::new(self.store.clone());
-        let mut rules = Rules::from(&**self.configs.borrow_and_update());
-        loop {
-            self.health.ingest.rest();
-            let mut next = tokio::select! {
-                job = jobs.recv() => job,
-                // An empty commit shows whether the disk is back.
-                () = tokio::time::sleep(RETRY), if !self.health.ingest.is_up() => None,
-                () = stop.cancelled() => return,
-            };
-            let (mut submissions, mut replies, mut events) = (Vec::new(), Vec::new(), 0);
-            while let Some(Job { submission, reply }) = next {
-                events += submission.batch.events.len();
-                submissions.push(submission);
-                replies.push(reply);
-                next = if events < COMMIT_EVENTS { jobs.try_recv().ok() } else { None };
-            }
-            if self.configs.has_changed().unwrap_or(false) {
-                rules = Rules::from(&**self.configs.borrow_and_update());
-            }
-            self.health.ingest.expect_within(LONGEST_COMMIT);
-            let outcome = appender.append(&mut submissions, &rules).await;
-            self.health.ingest.note(&outcome);
-            // Dropping the replies tells their senders of a failure.
-            let Ok(outcomes) = outcome else { continue };
-            self.instruments.commits.inc();
-            self.committed.notify_one();
-            outcomes.iter().flatten().for_each(|receipt| self.instruments.count_events(receipt));
-            for (reply, outcome) in replies.into_iter().zip(outcomes) {
-                _ = reply.send(outcome.map_err(IngestError::Invalid));
-            }
-        }
-    }
 }

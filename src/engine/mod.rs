@@ -30,6 +30,7 @@ mod snapshot;
 mod task;
 mod unheard;
 mod upkeep;
+mod writer;
 
 use std::sync::Arc;
 
@@ -104,7 +105,7 @@ impl Engine {
         let (history_load, skews) = (HistoryLoad::new(clock.clone()), Skews::default());
         let (ingest, jobs) =
             Ingest::new(clock.clone(), snapshots.clone(), history_load.clone(), skews.clone());
-        let writer = ingest::Writer {
+        let writer = writer::Writer {
             store: store.clone(),
             configs,
             health: health.clone(),
