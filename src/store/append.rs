@@ -81,7 +81,7 @@ impl Appender {
         rules: &Rules,
     ) -> Result<Vec<std::result::Result<Receipt, BadEvent>>> {
         let (known, mut ids) = (self.known.take(), self.ids.take());
-        let mut tx = self.store.begin_with(1).await?;
+        let mut tx = self.store.begin_events().await?;
         let seq = tx.head.seq;
         let mut known = match known {
             Some(known) if known.seq + 1 == seq => Known { seq, ..known },

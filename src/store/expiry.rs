@@ -41,7 +41,7 @@ impl Store {
     /// are `kept` of the probes before it. False if another replica has moved it since.
     pub async fn expire(&self, checkpoint: Checkpoint, kept: &[Event], head: Head) -> Result<bool> {
         let horizon = checkpoint.time;
-        let mut tx = self.begin_with(1).await?;
+        let mut tx = self.begin_events().await?;
         if tx.head.expired_before != head.expired_before {
             return Ok(false);
         }
@@ -90,7 +90,7 @@ impl Store {
             return Ok(());
         }
         // As a commit of its own, it makes every appender read the names again.
-        let mut tx = self.begin_with(1).await?;
+        let mut tx = self.begin_events().await?;
         tx.link
             .run(query("DELETE FROM names WHERE kind <> 'pool' AND used <= $1").bind(time.millis()))
             .await?;

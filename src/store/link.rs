@@ -132,10 +132,14 @@ impl Link {
 
     /// Runs statements that take no parameters.
     pub async fn script(&mut self, statements: &'static str) -> Result<()> {
+        self.script_rows(statements).await.map(drop)
+    }
+
+    pub async fn script_rows(&mut self, statements: &'static str) -> Result<Vec<AnyRow>> {
         let mut connection = self.connection.take().ok_or(Error::Dropped)?;
-        within(self.links.0.dialing.deadline, connection.execute(statements)).await?;
+        let rows = within(self.links.0.dialing.deadline, connection.fetch_all(statements)).await?;
         self.connection = Some(connection);
-        Ok(())
+        Ok(rows)
     }
 
     /// The connection itself, for work that sets its own deadlines. It does not go back.

@@ -26,7 +26,7 @@ mod undo;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::query;
+use sqlx::{FromRow, query};
 
 pub use self::admission::Rules;
 pub use self::append::{Appender, Receipt, Submission};
@@ -101,18 +101,21 @@ impl Store {
     }
 
     pub async fn begin(&self) -> Result<Transaction> {
-        self.begin_with(0).await
+        self.begin_with("BEGIN; UPDATE log SET seq = seq RETURNING seq, horizon, closed").await
     }
 
-    /// Begins a transaction that counts as this many commits of events.
-    async fn begin_with(&self, commits: i64) -> Result<Transaction> {
+    /// Begins a transaction that counts as a commit of events.
+    async fn begin_events(&self) -> Result<Transaction> {
+        self.begin_with("BEGIN; UPDATE log SET seq = seq + 1 RETURNING seq, horizon, closed").await
+    }
+
+    /// Both statements go in one call, since a call costs more than either.
+    async fn begin_with(&self, statements: &'static str) -> Result<Transaction> {
         let mut link = self.writer.get().await?;
         link.in_transaction = true;
-        link.script("BEGIN").await?;
-        let take =
-            query("UPDATE log SET seq = seq + $1 RETURNING seq, horizon, closed").bind(commits);
+        let rows = link.script_rows(statements).await?;
         let (seq, expired_before, closed_before) =
-            link.first(take).await?.ok_or(Error::Corrupt("log"))?;
+            FromRow::from_row(rows.first().ok_or(Error::Corrupt("log"))?)?;
         let head = Head { seq, expired_before: Time::from_millis(expired_before) };
         Ok(Transaction { link, head, closed_before: Time::from_millis(closed_before) })
     }
