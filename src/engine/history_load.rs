@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Clock;
-use crate::event::{Body, Event};
+use crate::event::Batch;
 use crate::types::name::{PoolName, VantageName};
 use crate::types::time::{Span, Time};
 
@@ -50,14 +50,11 @@ impl HistoryLoad {
         state.expected.keys().cloned().collect()
     }
 
-    /// If `events` are history, how soon more is to be expected.
-    pub(super) fn judge(&self, events: &[Event]) -> Option<Span> {
-        let newest = events.iter().max_by_key(|event| event.time)?;
-        let lag = Some(self.clock.now() - newest.time).filter(|&lag| lag > HISTORY)?;
-        let sender = match &newest.body {
-            Body::Probe(probe) => Some(probe.vantage.clone()),
-            Body::Fact(_) => None,
-        };
+    /// If `batch` is history, how soon more is to be expected.
+    pub(super) fn judge(&self, batch: &Batch) -> Option<Span> {
+        let (time, newest) = batch.outline().max_by_key(|&(time, _)| time)?;
+        let lag = Some(self.clock.now() - time).filter(|&lag| lag > HISTORY)?;
+        let sender = newest.as_probe().map(|probe| probe.vantage.clone());
         let lags = &mut self.state().lags;
         if lags.get(&sender).is_some_and(|&before| (lag - before).max(before - lag) <= LAG_JITTER) {
             return None;
@@ -66,7 +63,7 @@ impl HistoryLoad {
             lags.clear();
         }
         lags.insert(sender, lag);
-        Some(PAUSES[usize::from(events.len() >= LARGE_BATCH)])
+        Some(PAUSES[usize::from(batch.size() >= LARGE_BATCH)])
     }
 
     pub(super) fn expect_more(&self, pools: impl IntoIterator<Item = PoolName>, pause: Span) {
@@ -91,7 +88,7 @@ mod tests {
             let probe = format!(
                 r#"{{"type":"probe","unit":"a.example","vantage":"{vantage}","ok":true,"time":"{time}"}}"#
             );
-            load.judge(&events(&probe)).is_some()
+            load.judge(&events(&probe).into()).is_some()
         };
         assert_eq!(
             [("slow", 180), ("slow", 183), ("right", 2), ("slow", 178)].map(is_history),

@@ -57,14 +57,14 @@ impl Ingest {
     /// Returns once the events are on disk.
     pub async fn submit(&self, submission: Submission) -> Result<Receipt, IngestError> {
         let (batch, now) = (&submission.batch, self.clock.now());
-        self.skews.note(&batch.events, now);
+        self.skews.note(batch, now);
         check_events(batch, now)?;
         // The mints that make room may be in a batch that the monitor has yet to see.
         if check_room(batch, &self.snapshots.latest()).is_err() {
             let current = self.snapshots.current_but_for_recomputes(ROOM_PATIENCE).await;
             check_room(batch, &*current.map_err(|_| IngestError::Busy)?)?;
         }
-        let history = (self.history_load.judge(&batch.events))
+        let history = (self.history_load.judge(batch))
             .map(|pause| (pools_of(batch, &self.snapshots.latest()), pause));
         let expect_more = || {
             if let Some((pools, pause)) = &history {
@@ -109,7 +109,7 @@ fn pools_of(batch: &Batch, snapshot: &Snapshot) -> BTreeSet<PoolName> {
     let (monitor, context) = (&snapshot.monitor, Context::new(snapshot.settings.clone()));
     let mut pools = BTreeSet::new();
     let mut is_unplaced = false;
-    for event in &batch.events {
+    for event in batch.bodies() {
         let named = event.as_fact().and_then(|fact| fact.pool());
         let mut own = named
             .into_iter()

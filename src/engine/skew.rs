@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::event::{Event, Probe};
+use crate::event::{Batch, Probe};
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::{Span, Time};
@@ -24,10 +24,10 @@ impl Skews {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn note(&self, events: &[Event], now: Time) {
+    pub(super) fn note(&self, batch: &Batch, now: Time) {
         let mut newest = foldhash::HashMap::default();
         let mut probes =
-            events.iter().filter_map(|event| Some((event.time, event.as_probe()?))).peekable();
+            batch.outline().filter_map(|(time, body)| Some((time, body.as_probe()?))).peekable();
         // Probes tend to come vantage by vantage, and comparing is cheaper than looking up.
         while let Some((time, Probe { vantage, region, .. })) = probes.next() {
             let is_alike =

@@ -42,7 +42,7 @@ struct Expected {
 
 impl Expected {
     async fn gather(self, first: Job, queue: &mut mpsc::Receiver<Job>) -> Vec<Job> {
-        let mut events = first.submission.batch.events.len();
+        let mut events = first.submission.batch.size();
         let mut jobs = vec![first];
         while events < COMMIT_EVENTS {
             let next = if jobs.len() < self.batches && Instant::now() < self.until {
@@ -51,7 +51,7 @@ impl Expected {
                 queue.try_recv().ok()
             };
             let Some(job) = next else { break };
-            events += job.submission.batch.events.len();
+            events += job.submission.batch.size();
             jobs.push(job);
         }
         jobs

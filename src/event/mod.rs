@@ -5,6 +5,7 @@ pub mod formats;
 pub mod input;
 mod json;
 pub mod kept;
+mod repeats;
 mod table;
 pub mod undo;
 mod write;
@@ -15,6 +16,7 @@ use smol_str::SmolStr;
 pub use self::fields::Defaults;
 pub use self::json::parse_json;
 use self::kept::Kept;
+pub use self::repeats::{Pattern, Repeats};
 pub use self::table::{Columns, Layout};
 use self::undo::Undo;
 use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
@@ -174,6 +176,8 @@ impl Problem {
 pub struct Batch {
     pub events: Vec<Event>,
     lines: Vec<u32>,
+    /// Further probes. None has an id or a port, or is dated too far ahead.
+    pub repeats: Repeats,
 }
 
 impl Batch {
@@ -191,6 +195,20 @@ impl Batch {
         self.lines.push(u32::try_from(line).unwrap_or(u32::MAX));
     }
 
+    pub fn size(&self) -> usize {
+        self.events.len() + self.repeats.len()
+    }
+
+    pub fn bodies(&self) -> impl Iterator<Item = &Body> {
+        let repeats = self.repeats.iter().map(|(_, body)| body);
+        self.events.iter().map(|event| &event.body).chain(repeats)
+    }
+
+    /// All the events, and enough of the repeats to show when each vantage and region last probed.
+    pub fn outline(&self) -> impl Iterator<Item = (Time, &Body)> {
+        self.events.iter().map(|event| (event.time, &event.body)).chain(self.repeats.newest())
+    }
+
     /// The error for a problem with the event at `index`.
     pub fn blame(&self, index: usize, problem: Problem) -> BadEvent {
         BadEvent { line: self.lines.get(index).map_or(index + 1, |&line| line as usize), problem }
@@ -199,7 +217,7 @@ impl Batch {
 
 impl From<Vec<Event>> for Batch {
     fn from(events: Vec<Event>) -> Self {
-        Self { events, lines: Vec::new() }
+        Self { events, ..Self::default() }
     }
 }
 
@@ -213,17 +231,11 @@ impl Event {
     }
 
     pub fn as_probe(&self) -> Option<&Probe> {
-        match &self.body {
-            Body::Probe(probe) => Some(probe),
-            Body::Fact(_) => None,
-        }
+        self.body.as_probe()
     }
 
     pub fn as_fact(&self) -> Option<&Fact> {
-        match &self.body {
-            Body::Fact(fact) => Some(fact),
-            Body::Probe(_) => None,
-        }
+        self.body.as_fact()
     }
 
     pub fn drop_ports(&mut self) {
@@ -248,9 +260,29 @@ impl Event {
     }
 
     pub fn unit(&self) -> Option<&Unit> {
-        match &self.body {
-            Body::Probe(probe) => Some(&probe.unit),
-            Body::Fact(fact) => fact.unit(),
+        self.body.unit()
+    }
+}
+
+impl Body {
+    pub fn as_probe(&self) -> Option<&Probe> {
+        match self {
+            Self::Probe(probe) => Some(probe),
+            Self::Fact(_) => None,
+        }
+    }
+
+    pub fn as_fact(&self) -> Option<&Fact> {
+        match self {
+            Self::Fact(fact) => Some(fact),
+            Self::Probe(_) => None,
+        }
+    }
+
+    pub fn unit(&self) -> Option<&Unit> {
+        match self {
+            Self::Probe(probe) => Some(&probe.unit),
+            Self::Fact(fact) => fact.unit(),
         }
     }
 }

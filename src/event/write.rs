@@ -56,6 +56,7 @@ impl Event {
     ///
     /// Databases hold these, so neither the hash nor the JSON under it may change. `None` is
     /// for a probe or an address event with no id, which the store compares field by field.
+    #[inline]
     pub fn identity(&self) -> Option<[u8; 16]> {
         let text = match (&self.id, self.as_fact()) {
             (Some(id), _) => format!("id {id}"),

@@ -14,19 +14,19 @@ use indexmap::IndexMap;
 use super::access::check_own;
 use super::error::ApiError;
 use crate::config::{Config, Token};
-use crate::event::Event;
 use crate::event::formats::remote_write::{self, Malformed, RawSeries};
 use crate::event::formats::samples::{Labels, Sample, SampleRules, Selector, Series, Unusable};
+use crate::event::{Batch, Pattern, Probe, Repeats};
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::Time;
 
 /// About what a remembered series costs besides the bytes of its labels.
-const SERIES_OVERHEAD: usize = 200;
+const SERIES_OVERHEAD: usize = 300;
 /// A series with one sample takes at least about this much of a request.
 const TYPICAL_SERIES_BYTES: usize = 100;
 
-pub type SharedSender = Arc<tokio::sync::Mutex<Sender>>;
+pub type SharedSender = Arc<tokio::sync::RwLock<Sender>>;
 /// The vantage and region of a `probe` token.
 type Place = (Option<VantageName>, Option<Region>);
 
@@ -52,18 +52,49 @@ impl Senders {
 pub struct Sender {
     rules: Vec<(Selector, SampleRules)>,
     prober: Option<Token>,
-    known: IndexMap<Box<[u8]>, Result<Series, Unusable>, RandomState>,
-    known_bytes: usize,
+    known: Known,
     /// The latest stored sample of each series whose next probe depends on it.
     latest: HashMap<u64, Sample>,
     /// When its probes were last checked for names and regions that match nothing.
     pub checked: Time,
 }
 
+/// How the samples of a series are read.
+enum Reading {
+    /// The quick way, for a plain series that has been seen before.
+    Repeats(Pattern),
+    Events(Box<Series>),
+    PassedOver(Unusable),
+}
+
+/// Series, by the bytes of their labels.
+#[derive(Default)]
+pub struct Known {
+    series: IndexMap<Box<[u8]>, Reading, RandomState>,
+    bytes: usize,
+}
+
+impl Known {
+    pub fn is_empty(&self) -> bool {
+        self.series.is_empty()
+    }
+
+    /// Whether a port stays is settled event by event, so a series with one gets no pattern.
+    fn make_patterns(&mut self) {
+        fn plain(reading: &Reading) -> Option<&Probe> {
+            let Reading::Events(series) = reading else { return None };
+            (series.is_plain() && !series.probe.unit.has_port()).then_some(&series.probe)
+        }
+        let patterns = Pattern::all(&Vec::from_iter(self.series.values().filter_map(plain)));
+        let readings = self.series.values_mut().filter(|reading| plain(reading).is_some());
+        readings.zip(patterns).for_each(|(reading, pattern)| *reading = Reading::Repeats(pattern));
+    }
+}
+
 /// What a request holds.
 #[derive(Default)]
 pub struct Push {
-    pub events: Vec<Event>,
+    pub batch: Batch,
     /// To be [remembered](Sender::remember) once the events are stored, and not before: a request
     /// that fails is sent again.
     pub latest: HashMap<u64, Sample>,
@@ -71,7 +102,8 @@ pub struct Push {
     pub unusable: Option<Unusable>,
     /// Samples that are dated in the future, or before 1970.
     pub misdated: u64,
-    pub has_new_series: bool,
+    /// To be [learned](Sender::learn).
+    pub new_series: Known,
 }
 
 impl Sender {
@@ -98,22 +130,20 @@ impl Sender {
         Self {
             rules,
             prober: prober.cloned(),
-            known: IndexMap::default(),
-            known_bytes: 0,
+            known: Known::default(),
             latest: HashMap::default(),
             checked: Time::EPOCH,
         }
     }
 
     /// Reads a compressed body.
-    pub fn read(&mut self, body: &[u8], now: Time) -> Result<Push, ApiError> {
+    pub fn read(&self, body: &[u8], now: Time) -> Result<Push, ApiError> {
         let request = remote_write::decompress(body)?;
-        let events = Vec::with_capacity(request.len() / TYPICAL_SERIES_BYTES);
-        let (mut push, mut labels) = (Push { events, ..Push::default() }, Vec::new());
-        let mut next = 0;
+        let (mut push, mut labels, mut next) = (Push::default(), Vec::new(), 0);
+        push.batch.repeats = Repeats::with_capacity(request.len() / TYPICAL_SERIES_BYTES);
         for message in remote_write::series(&request) {
             let message = message?;
-            if let Some((key, series)) = self.known.get_index(next)
+            if let Some((key, series)) = self.known.series.get_index(next)
                 && let Some(raw) = RawSeries::with_key(message, key)
             {
                 self.take(&raw, series, now, &mut push)?;
@@ -121,7 +151,7 @@ impl Sender {
                 continue;
             }
             let raw = RawSeries::split(message)?;
-            if let Some((index, _, series)) = self.known.get_full(raw.key) {
+            if let Some((index, _, series)) = self.known.series.get_full(raw.key) {
                 self.take(&raw, series, now, &mut push)?;
                 next = index + 1;
                 continue;
@@ -130,10 +160,10 @@ impl Sender {
             raw.labels().try_for_each(|label| label.map(|label| labels.push(label)))?;
             if let Some(series) = self.identify(&labels)? {
                 self.take(&raw, &series, now, &mut push)?;
-                if raw.has_lasting_key() {
-                    self.learn(raw.key, series);
+                if raw.has_lasting_key() && push.new_series.bytes < limits::SERIES_BYTES {
+                    push.new_series.bytes += raw.key.len() + SERIES_OVERHEAD;
+                    push.new_series.series.insert(raw.key.into(), series);
                 }
-                push.has_new_series = true;
             }
         }
         Ok(push)
@@ -147,56 +177,77 @@ impl Sender {
     }
 
     /// `None` for a series of some other metric.
-    fn identify(&self, labels: &Labels<'_>) -> Result<Option<Result<Series, Unusable>>, ApiError> {
+    fn identify(&self, labels: &Labels<'_>) -> Result<Option<Reading>, ApiError> {
         let rules = self.rules.iter().find(|(selector, _)| selector.matches(labels));
         let series = rules.map(|(_, rules)| rules.series(labels, &VantageName::REMOTE_WRITE));
         if let (Some(Ok(series)), Some(token)) = (&series, &self.prober) {
             check_own(&series.probe, token).map_err(ApiError::forbidden)?;
         }
-        Ok(series)
+        Ok(series
+            .map(|series| series.map(Box::new).map_or_else(Reading::PassedOver, Reading::Events)))
     }
 
     /// Names rotate, so the series of old ones are dropped by starting afresh now and then.
-    fn learn(&mut self, key: &[u8], series: Result<Series, Unusable>) {
-        if self.known_bytes > limits::SERIES_BYTES {
-            (self.known, self.known_bytes) = Default::default();
+    pub fn learn(&mut self, mut new: Known) {
+        new.make_patterns();
+        if self.known.bytes + new.bytes > limits::SERIES_BYTES {
+            self.known = Known::default();
         }
-        self.known_bytes += key.len() + SERIES_OVERHEAD;
-        self.known.insert(key.into(), series);
+        self.known.bytes += new.bytes;
+        self.known.series.extend(new.series);
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(
         &self,
         raw: &RawSeries<'_>,
-        series: &Result<Series, Unusable>,
+        reading: &Reading,
         now: Time,
         push: &mut Push,
     ) -> Result<(), ApiError> {
-        let series = match series {
-            Ok(series) => series,
-            Err(cause) => {
-                push.unusable.get_or_insert(*cause);
-                return Ok(());
+        match reading {
+            Reading::Repeats(pattern) => push.each_sample(raw, now, |sample, batch| {
+                if let Some(ok) = sample.result() {
+                    batch.repeats.push(pattern, sample.time, ok);
+                }
+            }),
+            Reading::Events(series) => {
+                let key = series.memory_key();
+                let mut latest =
+                    key.and_then(|key| push.latest.get(&key).or(self.latest.get(&key)).copied());
+                push.each_sample(raw, now, |sample, batch| {
+                    batch.events.extend(series.event(sample, &mut latest));
+                })?;
+                push.latest.extend(key.zip(latest));
+                Ok(())
             }
-        };
-        let key = series.memory_key();
-        let mut latest =
-            key.and_then(|key| push.latest.get(&key).or(self.latest.get(&key)).copied());
+            Reading::PassedOver(cause) => {
+                push.unusable.get_or_insert(*cause);
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Push {
+    #[inline(always)]
+    fn each_sample(
+        &mut self,
+        raw: &RawSeries<'_>,
+        now: Time,
+        mut take: impl FnMut(Sample, &mut Batch),
+    ) -> Result<(), ApiError> {
         for sample in raw.samples() {
             let sample = sample?;
-            if !(Time::EPOCH..=now + limits::CLOCK_SKEW).contains(&sample.time) {
-                push.misdated += 1;
-            } else if let Some(event) = series.event(sample, &mut latest) {
-                push.events.push(event);
+            if (Time::EPOCH..=now + limits::CLOCK_SKEW).contains(&sample.time) {
+                take(sample, &mut self.batch);
+            } else {
+                self.misdated += 1;
             }
-            if push.events.len() > limits::PUSHED_PROBES {
+            if self.batch.size() > limits::PUSHED_PROBES {
                 let cause = format!("a request may hold {} probes", limits::PUSHED_PROBES);
                 return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, cause));
             }
-        }
-        if let Some((key, sample)) = key.zip(latest) {
-            push.latest.insert(key, sample);
         }
         Ok(())
     }

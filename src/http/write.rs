@@ -17,7 +17,7 @@ use super::error::ApiError;
 use super::pushed::Push;
 use super::{Api, App};
 use crate::engine::IngestError;
-use crate::event::Event;
+use crate::event;
 use crate::event::formats::remote_write;
 use crate::store::Submission;
 use crate::types::limits;
@@ -85,27 +85,28 @@ async fn store(
     }
     held.take(length)?;
     let (engine, shared) = (&api.engine, api.gate.sender(key.and_then(Key::prober)));
-    let (mut sender, now) = (shared.clone().lock_owned().await, engine.clock.now());
+    let (sender, now) = (shared.clone().read_owned().await, engine.clock.now());
     let is_due = now - sender.checked >= CHECK_EVERY;
-    if is_due {
-        sender.checked = now;
-    }
     // The lock ends with the reading, so that requests can share a commit.
     let read = move || { sender }.read(&bytes, now);
-    let Push { events, latest, unusable, misdated, has_new_series } = if length > INLINE_BYTES {
+    let Push { batch, latest, unusable, misdated, new_series } = if length > INLINE_BYTES {
         tokio::task::spawn_blocking(read).await.map_err(ApiError::internal)??
     } else {
         read()?
     };
-    if is_due || has_new_series {
-        let probes = events.iter().filter_map(Event::as_probe);
+    if is_due || !new_series.is_empty() {
+        let mut sender = shared.write().await;
+        sender.checked = now;
+        sender.learn(new_series);
+        drop(sender);
+        let probes = batch.bodies().filter_map(event::Body::as_probe);
         let mut warnings = engine.snapshots.latest().unheard(probes);
         warnings.extend(unusable.map(|cause| format!("a series is passed over: {cause}")));
         engine.health.pushes.warn(warnings, WARNINGS_LAST);
     }
 
-    if !events.is_empty() {
-        let submission = Submission { batch: events.into(), cursor: None };
+    if batch.size() > 0 {
+        let submission = Submission { batch, cursor: None };
         let receipt = engine.ingest.submit(submission).await.map_err(|error| match error {
             // A line number would mean nothing to the sender.
             IngestError::Invalid(bad) => ApiError::invalid(bad.problem),
@@ -114,7 +115,7 @@ async fn store(
         engine.health.pushes.count(|stored| stored + receipt.accepted);
     }
     if !latest.is_empty() {
-        shared.lock().await.remember(latest);
+        shared.write().await.remember(latest);
     }
     if misdated > 0 {
         return Err(ApiError::invalid(format!(

@@ -136,16 +136,12 @@ impl Monitor {
     /// Takes an event that is earlier than some that have been applied. The pools that it is about
     /// go [missing](Self::missing), and the others stay true.
     pub fn revise(&mut self, time: Time, body: &Body, context: &Context) {
-        let host = match body {
-            Body::Probe(probe) => Some(&probe.unit),
-            Body::Fact(fact) => fact.unit(),
-        };
         let is_everyones = |host: &Unit| {
             host.is_pattern()
                 || context.settings.canaries.contains(host)
                 || self.directory.holder(host).is_some_and(|Holder { shared, .. }| shared)
         };
-        let mut pools: Vec<_> = match host {
+        let mut pools: Vec<_> = match body.unit() {
             Some(host) if is_everyones(host) => self.pool_ids().collect(),
             Some(host) => self.holders(host, context).collect(),
             None => Vec::new(),

@@ -104,8 +104,8 @@ impl Names {
         let mut used: BTreeMap<(usize, &str), Time> = BTreeMap::new();
         let mut room: [Option<usize>; KINDS.len()] = Default::default();
         let mut previous = (Time::EPOCH, [None; KINDS.len()]);
-        for (index, event) in batch.events.iter().enumerate() {
-            let (until, names) = (event.time.floor(USE_STEP) + USE_STEP, names(&event.body));
+        for (index, (time, body)) in batch.outline().enumerate() {
+            let (until, names) = (time.floor(USE_STEP) + USE_STEP, names(body));
             if std::mem::replace(&mut previous, (until, names)) == (until, names) {
                 continue;
             }

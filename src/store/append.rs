@@ -10,7 +10,8 @@ use super::probe_ids::{Claim, ProbeIds};
 use super::rows::{self, Cell};
 use super::{Document, Replacement, Result, Store, Transaction};
 use crate::event::kept::Kept;
-use crate::event::{BadEvent, Batch, Event, Fact};
+use crate::event::{BadEvent, Batch, Body, Event, Fact};
+use crate::types::time::Time;
 
 #[derive(Default)]
 pub struct Submission {
@@ -33,15 +34,16 @@ pub struct Receipt {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Fate {
+pub(super) enum Fate {
     New,
     Duplicate,
     Expired,
 }
 
 impl Receipt {
-    fn of(fates: &[Fate], notes: Vec<String>) -> Self {
-        let count = |wanted| fates.iter().filter(|fate| **fate == wanted).count() as u64;
+    fn of(fates: [&[Fate]; 2], notes: Vec<String>) -> Self {
+        let count =
+            |wanted| fates.into_iter().flatten().filter(|fate| **fate == wanted).count() as u64;
         Self {
             accepted: count(Fate::New),
             duplicates: count(Fate::Duplicate),
@@ -109,15 +111,13 @@ impl Appender {
             .collect();
         let events: Vec<&Event> =
             taken.iter().flat_map(|submission| &submission.batch.events).collect();
-        let fates = tx.classify(&events, &mut known.probes, &mut ids).await?;
+        let mut all: Vec<_> = events.iter().map(|event| (event.time, &event.body)).collect();
+        taken.iter().for_each(|submission| all.extend(submission.batch.repeats.iter()));
+        let fates = tx.classify(&all, &events, &mut known.probes, &mut ids).await?;
 
-        let new: Vec<&Event> = events
-            .iter()
-            .zip(&fates)
-            .filter(|(_, fate)| **fate == Fate::New)
-            .map(|(event, _)| *event)
-            .collect();
-        tx.insert(seq, &new).await?;
+        let new = only_new(events, &fates);
+        tx.insert_blocks(seq, Block::pack(only_new(all, &fates))).await?;
+        tx.insert_facts(seq, &new).await?;
         known.names.save(&mut tx.link).await?;
         let names_stand = tx.undo(&new).await?;
         for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
@@ -127,39 +127,47 @@ impl Appender {
         known.probes.trim();
         (self.known, self.ids) = (names_stand.then_some(known), ids);
 
-        let mut rest = fates.as_slice();
-        let receipt = |(submission, notes): (&Submission, std::result::Result<_, _>)| {
-            notes.map(|notes| {
-                Receipt::of(
-                    rest.split_off(..submission.batch.events.len()).unwrap_or_default(),
-                    notes,
-                )
-            })
-        };
+        let own_events = taken.iter().map(|submission| submission.batch.events.len()).sum();
+        let (mut of_events, mut of_repeats) = fates.split_at(own_events);
+        let receipt =
+            |(Submission { batch, .. }, notes): (&Submission, std::result::Result<_, _>)| {
+                notes.map(|notes| {
+                    let events = of_events.split_off(..batch.events.len()).unwrap_or_default();
+                    let repeats = of_repeats.split_off(..batch.repeats.len()).unwrap_or_default();
+                    Receipt::of([events, repeats], notes)
+                })
+            };
         Ok(submissions.iter().zip(admitted).map(receipt).collect())
     }
 }
 
+fn only_new<T>(mut events: Vec<T>, fates: &[Fate]) -> Vec<T> {
+    let mut fates = fates.iter();
+    events.retain(|_| fates.next() == Some(&Fate::New));
+    events
+}
+
 impl Transaction {
+    /// The fate of each of `all`, which holds the `events` and then the repeats.
     async fn classify(
         &mut self,
+        all: &[(Time, &Body)],
         events: &[&Event],
         seen: &mut SeenProbes,
         ids: &mut Option<ProbeIds>,
     ) -> Result<Vec<Fate>> {
-        let closed_before = self.closed_before;
-        let is_expired = |event: &Event| event.time < closed_before && expires(event);
-        let mut fates: Vec<_> = (events.iter())
+        let is_expired = |&(time, body): &(Time, &Body)| time < self.closed_before && expires(body);
+        let mut fates: Vec<_> = (all.iter())
             .map(|event| if is_expired(event) { Fate::Expired } else { Fate::New })
             .collect();
         self.find_repeated_identities(events, &mut fates, ids).await?;
-        seen.recall(&mut self.link, events).await?;
-        for (event, fate) in events.iter().zip(&mut fates) {
-            let is_repeat = *fate == Fate::New
-                && block::Row::of(&event.body).is_some()
-                && !seen.insert(event.time, &event.body);
-            if is_repeat && event.timed && event.id.is_none() {
-                *fate = Fate::Duplicate;
+        let by_identity = fates[..events.len()].to_vec();
+        seen.recall(&mut self.link, all).await?;
+        seen.insert(all, &mut fates);
+        // One with an id, or with no time of its own, may be like another in all else and still be new.
+        for ((event, fate), before) in events.iter().zip(&mut fates).zip(by_identity) {
+            if event.id.is_some() || !event.timed {
+                *fate = before;
             }
         }
         Ok(fates)
@@ -209,9 +217,8 @@ impl Transaction {
         rows::insert(&mut self.link, block::TABLE, "", rows).await.map(drop)
     }
 
-    pub(super) async fn insert(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
-        self.insert_blocks(seq, Block::pack(events.iter().map(|event| (event.time, &event.body))))
-            .await?;
+    /// Stores those of `events` that go into no block.
+    pub(super) async fn insert_facts(&mut self, seq: i64, events: &[&Event]) -> Result<()> {
         let mut facts = Vec::new();
         for &event in events.iter().filter(|event| block::Row::of(&event.body).is_none()) {
             if let Some(Kept::Document { name, body }) = event.as_kept() {
@@ -219,7 +226,7 @@ impl Transaction {
             } else {
                 let body = Event { timed: true, ..event.clone() }.to_json();
                 let [seq, time, evidence] =
-                    [seq, event.time.millis(), expires(event).into()].map(Cell::Number);
+                    [seq, event.time.millis(), expires(&event.body).into()].map(Cell::Number);
                 facts.push(vec![seq, time, Cell::Text(body), evidence]);
             }
         }
@@ -228,6 +235,6 @@ impl Transaction {
 }
 
 /// Whether it is a probe, or evidence from probes.
-pub(super) fn expires(event: &Event) -> bool {
-    matches!(event.as_fact(), None | Some(Fact::Kept(Kept::Evidence { .. })))
+pub(super) fn expires(body: &Body) -> bool {
+    matches!(body.as_fact(), None | Some(Fact::Kept(Kept::Evidence { .. })))
 }

@@ -5,6 +5,7 @@
 //! with its length in front. Format 2 is the same for address events, with endpoints for units,
 //! pools for vantages, and `ok` for a rotation.
 
+use std::hash::Hash;
 use std::str::FromStr;
 
 use foldhash::fast::RandomState;
@@ -13,8 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use super::rows::Cell;
 use super::{Error, Result};
-use crate::event::{AddressState, Body, Fact, Probe};
-use crate::types::name::{Endpoint, PoolName, Region, Unit, VantageName};
+use crate::event::{AddressState, Body, Event, Fact, Moment, Probe};
+use crate::types::name::Region;
 use crate::types::time::{Span, Time};
 
 const PROBES: u8 = 1;
@@ -41,7 +42,7 @@ pub struct Block {
 }
 
 /// An event of a kind that is packed, less its time.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub struct Row<'a> {
     format: u8,
     unit: &'a str,
@@ -50,6 +51,7 @@ pub struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
+    #[inline]
     pub fn of(body: &'a Body) -> Option<Self> {
         match body {
             Body::Probe(Probe { unit, vantage, region, ok }) => Some(Self {
@@ -87,31 +89,32 @@ impl Block {
     }
 
     /// Packs those of `events` that are of a kind for it.
-    pub fn pack<'a>(events: impl Iterator<Item = (Time, &'a Body)>) -> Vec<Self> {
-        let mut rows: Vec<_> =
-            events.filter_map(|(time, body)| Some((time, Row::of(body)?))).collect();
-        rows.sort_by_key(|&(time, row)| (row.format, time));
-        let hours = rows.chunk_by(|a, b| {
-            a.1.format == b.1.format && (a.0 == b.0 || a.0.floor(SPAN) == b.0.floor(SPAN))
+    pub fn pack(mut events: Vec<(Time, &Body)>) -> Vec<Self> {
+        events.retain(|(_, body)| format(body).is_some());
+        events.sort_by_key(|&(time, body)| (format(body), time));
+        let hours = events.chunk_by(|a, b| {
+            format(a.1) == format(b.1) && (a.0 == b.0 || a.0.floor(SPAN) == b.0.floor(SPAN))
         });
         hours.flat_map(|hour| hour.chunks(MAX_PROBES)).map(Self::of).collect()
     }
 
-    fn of(rows: &[(Time, Row<'_>)]) -> Self {
-        let mut units = IndexSet::with_capacity_and_hasher(rows.len(), RandomState::default());
+    fn of(events: &[(Time, &Body)]) -> Self {
+        let mut units = IndexSet::with_capacity_and_hasher(events.len(), RandomState::default());
         let mut vantages = IndexSet::with_hasher(RandomState::default());
-        let (first, Row { format, .. }) = rows[0];
-        let (mut last, mut last_vantage) = (first, 0);
-        let rows = rows.iter().map(|&(time, Row { format: _, unit, vantage, ok })| {
-            let step = time - std::mem::replace(&mut last, time);
-            if vantages.get_index(last_vantage) != Some(&vantage) {
-                last_vantage = vantages.insert_full(vantage).0;
-            }
-            let unit = units.insert_full(unit).0;
-            ((step / Span::TICK) as u32, unit as u16, 2 * last_vantage as u16 + u16::from(ok))
-        });
+        let (first, format) = (events[0].0, format(events[0].1).unwrap_or(PROBES));
+        let (mut last, mut next_unit, mut last_vantage) = (first, 0, 0);
+        let mut probes = Vec::with_capacity(events.len());
+        for &(time, body) in events {
+            let Some(Row { format: _, unit, vantage, ok }) = Row::of(body) else { continue };
+            let step = (time - std::mem::replace(&mut last, time)) / Span::TICK;
+            // Probes tend to come vantage by vantage, each with the units in the same order.
+            last_vantage = index_of(vantage, last_vantage, &mut vantages);
+            let unit = index_of(unit, next_unit, &mut units);
+            next_unit = unit + 1;
+            probes.push((step as u32, unit as u16, 2 * last_vantage as u16 + u16::from(ok)));
+        }
         let packed = Packed {
-            probes: rows.collect(),
+            probes,
             units: units.into_iter().collect(),
             vantages: vantages.into_iter().collect(),
         };
@@ -123,54 +126,79 @@ impl Block {
         }
     }
 
-    /// Hands each event to `take`, in order of time.
-    pub fn unpack(&self, take: impl FnMut(Time, Body)) -> Result<()> {
-        self.try_unpack(take).ok_or(Error::Corrupt("block of probes"))
+    pub fn events(&self) -> Result<impl Iterator<Item = Event> + use<>> {
+        Ok(self.unpack()?.into_iter().flat_map(Moment::into_events))
     }
 
-    fn try_unpack(&self, take: impl FnMut(Time, Body)) -> Option<()> {
+    /// Its instants, in order of time.
+    pub fn unpack(&self) -> Result<Vec<Moment>> {
+        self.try_unpack().ok_or(Error::Corrupt("block of probes"))
+    }
+
+    fn try_unpack(&self) -> Option<Vec<Moment>> {
         let (&format, compressed) = self.body.split_first()?;
         let plain = lz4_flex::decompress_size_prepended(compressed).ok()?;
         let packed: Packed<'_> = postcard::from_bytes(&plain).ok()?;
         match format {
-            PROBES => {
-                packed.each(self.first, take, |unit: Unit, vantage: VantageName, region, ok| {
-                    Body::Probe(Probe { unit, vantage, region, ok })
-                })
-            }
-            ADDRESSES => {
-                packed.each(self.first, take, |endpoint: Endpoint, pool: PoolName, _, ok| {
+            PROBES => packed.moments(
+                self.first,
+                |unit, vantage, region, ok| Probe { unit, vantage, region, ok },
+                |time, probes| Moment { time, probes, facts: Vec::new() },
+            ),
+            ADDRESSES => packed.moments(
+                self.first,
+                |endpoint, pool, _, ok| {
                     let state = if ok { AddressState::Rotated } else { AddressState::Blocked };
-                    Body::Fact(Box::new(Fact::Address { pool: Some(pool), endpoint, state }))
-                })
-            }
+                    Fact::Address { pool: Some(pool), endpoint, state }
+                },
+                |time, facts| Moment { time, facts, probes: Vec::new() },
+            ),
             _ => None,
         }
     }
 }
 
+/// The format that takes an event, if any does.
+#[inline]
+fn format(body: &Body) -> Option<u8> {
+    match body {
+        Body::Probe(_) => Some(PROBES),
+        Body::Fact(_) => Row::of(body).map(|_| ADDRESSES),
+    }
+}
+
+/// Adds `name` if it is new. A right `guess` saves hashing it.
+#[inline]
+fn index_of<T: Hash + Eq>(name: T, guess: usize, names: &mut IndexSet<T, RandomState>) -> usize {
+    if names.get_index(guess) == Some(&name) { guess } else { names.insert_full(name).0 }
+}
+
 impl Packed<'_> {
-    fn each<U: FromStr + Clone, V: FromStr + Clone>(
+    fn moments<U: FromStr + Clone, V: FromStr + Clone, E>(
         self,
         mut time: Time,
-        mut take: impl FnMut(Time, Body),
-        body: impl Fn(U, V, Option<Region>, bool) -> Body,
-    ) -> Option<()> {
-        let units: Vec<U> =
-            self.units.iter().map(|unit| unit.parse().ok()).collect::<Option<_>>()?;
+        event: impl Fn(U, V, Option<Region>, bool) -> E,
+        moment: impl Fn(Time, Vec<E>) -> Moment,
+    ) -> Option<Vec<Moment>> {
+        let mut units = Vec::<U>::with_capacity(self.units.len());
+        for unit in self.units {
+            units.push(unit.parse().ok()?);
+        }
         let vantage = |&(name, region): &(&str, Option<&str>)| {
             Some((name.parse().ok()?, region.map(str::parse).transpose().ok()?))
         };
         let vantages: Vec<(V, Option<Region>)> =
             self.vantages.iter().map(vantage).collect::<Option<_>>()?;
-        for (step, unit, result) in self.probes {
-            time = time + Span::millis(step.into());
-            let (vantage, region) = vantages.get(usize::from(result / 2))?.clone();
-            take(
-                time,
-                body(units.get(usize::from(unit))?.clone(), vantage, region, result % 2 == 1),
-            );
-        }
-        Some(())
+        let instant = |rows: &[(u32, u16, u16)]| {
+            let mut events = Vec::with_capacity(rows.len());
+            for &(step, unit, result) in rows {
+                time = time + Span::millis(step.into());
+                let unit = units.get(usize::from(unit))?;
+                let (vantage, region) = vantages.get(usize::from(result / 2))?;
+                events.push(event(unit.clone(), vantage.clone(), region.clone(), result % 2 == 1));
+            }
+            Some(moment(time, events))
+        };
+        self.probes.chunk_by(|_, &(step, ..)| step == 0).map(instant).collect()
     }
 }

@@ -10,6 +10,7 @@ use foldhash::HashSet;
 use foldhash::quality::RandomState;
 use sqlx::query;
 
+use super::append::Fate;
 use super::block::{Block, Row, SPAN};
 use super::read::stored_fact;
 use super::{Link, Result};
@@ -52,13 +53,13 @@ impl SeenProbes {
     }
 
     /// Makes sure that the stored probes from the times of these events are known.
-    pub async fn recall(&mut self, link: &mut Link, events: &[&Event]) -> Result<()> {
+    pub async fn recall(&mut self, link: &mut Link, events: &[(Time, &Body)]) -> Result<()> {
         let unknown = |bucket: &Time| !self.buckets.contains_key(bucket);
         let older = events
             .iter()
-            .filter(|event| event.time < self.complete_from && Row::of(&event.body).is_some());
+            .filter(|(time, body)| *time < self.complete_from && Row::of(body).is_some());
         let mut wanted: Vec<Time> =
-            older.map(|event| event.time.floor(BUCKET)).filter(unknown).collect();
+            older.map(|(time, _)| time.floor(BUCKET)).filter(unknown).collect();
         wanted.sort_unstable();
         wanted.dedup();
         for hour in wanted.chunk_by(|a, b| a.floor(SPAN) == b.floor(SPAN)) {
@@ -69,9 +70,9 @@ impl SeenProbes {
 
     async fn recall_hour(&mut self, link: &mut Link, buckets: &[Time]) -> Result<()> {
         let (from, until) = (buckets[0], buckets[buckets.len() - 1] + BUCKET);
-        let mut remember = |time: Time, body: Body| {
-            if buckets.binary_search(&time.floor(BUCKET)).is_ok() {
-                self.insert(time, &body);
+        let mut remember = |event: Event| {
+            if buckets.binary_search(&event.time.floor(BUCKET)).is_ok() {
+                self.insert(&[(event.time, &event.body)], &mut [Fate::New]);
             }
         };
         let overlapping = "SELECT id, first_time, last_time, body FROM probe_blocks
@@ -84,7 +85,7 @@ impl SeenProbes {
             let rows: Vec<(i64, i64, i64, Vec<u8>)> = link.all(page.bind(BLOCKS_PER_PAGE)).await?;
             after = rows.get(BLOCKS_PER_PAGE as usize - 1).map(|row| (row.1, row.0));
             for (_, first, last, body) in rows {
-                Block::stored((first, last, body)).unpack(&mut remember)?;
+                Block::stored((first, last, body)).events()?.for_each(&mut remember);
             }
         }
         // Schema 1 stored address events one by one.
@@ -92,21 +93,37 @@ impl SeenProbes {
         for (body,) in
             link.all::<(String,)>(query(addresses).bind(from.millis()).bind(until.millis())).await?
         {
-            let event = stored_fact(&body)?;
-            remember(event.time, event.body);
+            remember(stored_fact(&body)?);
         }
         Ok(())
     }
 
-    /// True if the event is new. Its time must have been recalled.
-    pub fn insert(&mut self, time: Time, body: &Body) -> bool {
-        let bucket = self.buckets.entry(time.floor(BUCKET)).or_insert_with(|| {
-            self.size += Self::BUCKET_COST;
-            HashSet::default()
-        });
-        let new = bucket.insert(self.hasher.hash_one((time, body)));
-        self.size += usize::from(new);
-        new
+    /// Takes the events that are new so far, and marks those that it has seen. Their times must
+    /// have been recalled.
+    pub fn insert(&mut self, events: &[(Time, &Body)], fates: &mut [Fate]) {
+        let mut fates = fates.iter_mut();
+        for run in events.chunk_by(|a, b| a.0 == b.0 || a.0.floor(BUCKET) == b.0.floor(BUCKET)) {
+            let mut open = run.iter().zip(&mut fates).filter_map(|(&(time, body), fate)| {
+                Some((
+                    self.hasher.hash_one((time, Row::of(body).filter(|_| *fate == Fate::New)?)),
+                    fate,
+                ))
+            });
+            // A bucket that is there counts as complete, so none is made for other events.
+            let Some(first) = open.next() else { continue };
+            let bucket = self.buckets.entry(run[0].0.floor(BUCKET)).or_insert_with(|| {
+                self.size += Self::BUCKET_COST;
+                HashSet::default()
+            });
+            bucket.reserve(run.len());
+            for (hash, fate) in std::iter::once(first).chain(open) {
+                if bucket.insert(hash) {
+                    self.size += 1;
+                } else {
+                    *fate = Fate::Duplicate;
+                }
+            }
+        }
     }
 
     /// Forgets the oldest buckets, down to the bound.

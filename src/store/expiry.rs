@@ -60,7 +60,7 @@ impl Store {
         ] {
             tx.link.run(query(statement).bind(horizon.millis())).await?;
         }
-        tx.insert(seq, &kept.iter().collect::<Vec<_>>()).await?;
+        tx.insert_facts(seq, &kept.iter().collect::<Vec<_>>()).await?;
         tx.merge_address_blocks(head.expired_before..horizon).await?;
         tx.head.expired_before = horizon;
         tx.checkpoint(checkpoint).await?;
@@ -103,7 +103,7 @@ impl Store {
         let delete = query("DELETE FROM checkpoints WHERE version = $1 RETURNING time")
             .bind(&checkpoint.version);
         if !tx.link.rows(delete).await?.is_empty() {
-            tx.insert(0, &kept.iter().collect::<Vec<_>>()).await?;
+            tx.insert_facts(0, &kept.iter().collect::<Vec<_>>()).await?;
         }
         tx.commit().await
     }
@@ -125,10 +125,10 @@ impl Transaction {
                 self.link.all(query(take).bind(hour.millis()).bind((hour + SPAN).millis())).await?
             {
                 latest = latest.max(seq);
-                Block::stored((first, last, body))
-                    .unpack(|time, body| events.push((time, body)))?;
+                events.extend(Block::stored((first, last, body)).events()?);
             }
-            let blocks = Block::pack(events.iter().map(|(time, body)| (*time, body)));
+            let blocks =
+                Block::pack(events.iter().map(|event| (event.time, &event.body)).collect());
             self.insert_blocks(latest, blocks).await?;
         }
         Ok(())

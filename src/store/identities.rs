@@ -54,7 +54,7 @@ impl Transaction {
     ) -> Result<HashSet<Identity>> {
         let distinct: HashMap<_, _> = events.map(|&(event, identity)| (identity, event)).collect();
         let row = |(identity, event): (Identity, &Event)| {
-            let expires = if expires(event) { event.time } else { Time::END };
+            let expires = if expires(&event.body) { event.time } else { Time::END };
             vec![
                 Cell::Bytes(identity.into()),
                 Cell::Number(expires.millis()),

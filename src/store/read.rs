@@ -1,5 +1,6 @@
 //! Reading events back in order of time, in bounded memory.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::ops::Range;
 
@@ -104,11 +105,10 @@ impl Store {
                 self.readers.get().await?.all(page(blocks, last, LATE_BLOCKS_PER_PAGE)).await?;
             after = rows.get(LATE_BLOCKS_PER_PAGE as usize - 1).map(|row| (row.0, row.1));
             for (_, _, first, last, body) in rows {
-                Block::stored((first, last, body)).unpack(|at, body| {
-                    if at < time {
-                        take(at, body)
-                    }
-                })?;
+                let events = Block::stored((first, last, body)).events()?;
+                events
+                    .filter(|event| event.time < time)
+                    .for_each(|late| take(late.time, late.body));
             }
         }
         Ok(())
@@ -169,20 +169,25 @@ impl EventReader {
             {
                 return Ok(Some(moment.remove()));
             }
-            let (open, range) = (&mut self.open, &self.range);
-            let mut add = |time, body| {
-                if range.contains(&time) {
-                    open.entry(time)
-                        .or_insert_with(|| Moment { time, ..Moment::default() })
-                        .add(body);
-                }
-            };
             if let Some(fact) = self.facts.rows.pop_front_if(|_| next_fact <= next_block) {
-                add(fact.time, fact.body);
+                let mut moment = Moment { time: fact.time, ..Moment::default() };
+                moment.add(fact.body);
+                self.merge(moment);
             } else if let Some(block) = self.blocks.rows.pop_front() {
-                block.unpack(add)?;
+                block.unpack()?.into_iter().for_each(|moment| self.merge(moment));
             } else {
                 return Ok(None);
+            }
+        }
+    }
+
+    fn merge(&mut self, mut moment: Moment) {
+        match self.open.entry(moment.time) {
+            _ if !self.range.contains(&moment.time) => {}
+            Entry::Vacant(place) => _ = place.insert(moment),
+            Entry::Occupied(mut known) => {
+                known.get_mut().facts.append(&mut moment.facts);
+                known.get_mut().probes.append(&mut moment.probes);
             }
         }
     }

@@ -62,6 +62,35 @@ async fn results_are_stored_once_and_all_else_is_skipped() {
 }
 
 #[tokio::test]
+async fn a_series_that_is_known_is_stored_as_one_that_is_new() {
+    let (daemon, end) = (Daemon::start("").await, now());
+    let request = |samples: &[(f64, f64)]| {
+        let places =
+            [("secret1.example", "v"), ("secret2.example:443", "v"), ("secret1.example", "w")];
+        let own = |(target, vantage)| success(target, &[("vantage", vantage), ("region", "IR")]);
+        places.map(|place| series(&own(place), end, samples)).concat()
+    };
+    daemon.post([probe(1, true, end - 10.0)]).await;
+    // The first sample is sent again, and the last is both doubled and the one that was posted.
+    for samples in
+        [&[(40.0, 1.0)][..], &[(40.0, 1.0), (30.0, 0.0), (20.0, f64::NAN)], &[(10.0, 1.0); 2]]
+    {
+        assert_eq!(code(pushing(&daemon, &request(samples))).await, 204);
+    }
+    let mut stored = probes(&daemon);
+    stored.sort();
+    let expected = ["secret1.example v", "secret1.example w", "secret2.example v"]
+        .map(|place| [false, true, true].map(|ok| format!("{place} IR {ok}")));
+    assert_eq!(stored, expected.concat());
+    let status = daemon.get("/api/v1/status").await;
+    assert_eq!(status["vantages"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        daemon.metric(r#"burnwatch_source_events_total{source="/api/v1/write"}"#).await,
+        Some(8.0)
+    );
+}
+
+#[tokio::test]
 async fn what_counts_for_nothing_shows_in_the_status_without_its_name() {
     let daemon = Daemon::start("pools: [{name: news, regions: [IR]}]").await;
     daemon.post([event("adopt", 1, now())]).await;

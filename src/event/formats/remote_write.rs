@@ -55,7 +55,10 @@ impl<'a> RawSeries<'a> {
     pub fn with_key(message: &'a [u8], key: &[u8]) -> Option<Self> {
         let (key, rest) = message.split_at_checked(key.len()).filter(|(start, _)| *start == key)?;
         let mut fields = Fields(rest);
-        fields.all(|field| matches!(field, Ok((SERIES_SAMPLE, _)))).then_some(Self { key, rest })
+        while !fields.0.is_empty() {
+            fields.read().filter(|field| field.0 == SERIES_SAMPLE)?;
+        }
+        Some(Self { key, rest })
     }
 
     pub fn split(message: &'a [u8]) -> Result<Self> {
@@ -132,7 +135,7 @@ enum Value<'a> {
 }
 
 impl<'a> Fields<'a> {
-    #[inline]
+    #[inline(always)]
     fn read(&mut self) -> Option<(u64, Value<'a>)> {
         let tag = self.varint()?;
         let value = match tag & 7 {
@@ -148,7 +151,7 @@ impl<'a> Fields<'a> {
         (tag >> 3 > 0).then_some((tag >> 3, value))
     }
 
-    #[inline]
+    #[inline(always)]
     fn varint(&mut self) -> Option<u64> {
         let (mut number, mut shift) = (0, 0);
         loop {
@@ -165,7 +168,7 @@ impl<'a> Fields<'a> {
 impl<'a> Iterator for Fields<'a> {
     type Item = Result<(u64, Value<'a>)>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         (!self.0.is_empty()).then(|| {
             self.read().ok_or_else(|| {

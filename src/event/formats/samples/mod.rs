@@ -25,6 +25,13 @@ pub struct Sample {
     pub value: f64,
 }
 
+impl Sample {
+    /// A stale marker is NaN, and Uptime Kuma has 2 and 3 for "pending" and "maintenance".
+    pub fn result(self) -> Option<bool> {
+        (self.value == 0.0 || self.value == 1.0).then_some(self.value == 1.0)
+    }
+}
+
 /// What a series' labels say.
 #[derive(Debug, Clone)]
 pub struct Series {
@@ -51,21 +58,23 @@ impl Series {
         (self.meaning != Meaning::Each).then_some(self.key)
     }
 
+    /// Whether each of its samples that has a [result](Sample::result) is a probe.
+    pub fn is_plain(&self) -> bool {
+        self.meaning == Meaning::Each
+    }
+
     /// The probe that `sample` stands for, if any. `latest` is the last sample that was taken.
     #[inline]
     pub fn event(&self, sample: Sample, latest: &mut Option<Sample>) -> Option<Event> {
         let Sample { time, value } = sample;
         let probe = |ok| Event::probe(time, Probe { ok, ..self.probe.clone() });
-        // A stale marker is NaN, and Uptime Kuma has 2 and 3 for "pending" and "maintenance".
-        let is_result = value == 0.0 || value == 1.0;
         match self.meaning {
-            Meaning::Each => is_result.then(|| probe(value == 1.0)),
+            Meaning::Each => sample.result().map(probe),
             Meaning::FirstIn(interval) => {
                 let is_next = |latest: Sample| time.floor(interval) > latest.time.floor(interval);
-                (is_result && latest.is_none_or(is_next)).then(|| {
-                    *latest = Some(sample);
-                    probe(value == 1.0)
-                })
+                let ok = sample.result().filter(|_| latest.is_none_or(is_next))?;
+                *latest = Some(sample);
+                Some(probe(ok))
             }
             Meaning::Change if !value.is_finite() => None,
             Meaning::Change if latest.is_some_and(|latest| time <= latest.time) => None,
