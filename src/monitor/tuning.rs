@@ -547,6 +547,11 @@ pub mod passing {
 
     /// A block that lifts later than this has had to be replaced, and counts as lasting.
     pub const LONGEST: Span = Span::days(7);
+    /// It takes this many blocks to make a habit. One that lifts may be a mistake that was put right.
+    pub const LEAST_BLOCKS: u32 = 3;
+    /// The time that they hold units is a share of at least this. A young pool's first blocks would
+    /// otherwise seem to fill its days.
+    pub const LEAST_TIME: Span = Span::days(7);
     /// What their share and length are averaged over.
     pub const MEMORY_BLOCKS: u32 = 60;
     /// What the time that they hold units is averaged over: long enough for a season of matches.

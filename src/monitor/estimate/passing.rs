@@ -44,10 +44,10 @@ impl Passing {
     }
 
     fn publish(&mut self) {
-        if self.length.count == 0 {
+        if self.length.count < tuning::LEAST_BLOCKS {
             return;
         }
-        let total: f64 = self.levels.values().sum();
+        let total = self.levels.values().sum::<f64>().max(tuning::LEAST_TIME.as_secs());
         let shares = self
             .levels
             .iter()
@@ -73,7 +73,7 @@ impl Passing {
     }
 
     pub fn share(&self) -> Option<f64> {
-        (self.share.count > 0).then_some(self.share.mean)
+        (self.share.count >= tuning::LEAST_BLOCKS).then_some(self.share.mean)
     }
 
     pub fn mean_length(&self) -> Option<Span> {

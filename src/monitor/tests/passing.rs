@@ -26,6 +26,18 @@ fn they_cost_availability_and_the_advice_is_not_to_mint() {
 }
 
 #[test]
+fn a_new_pools_first_blocks_that_lift_do_not_put_its_target_out_of_reach() {
+    let config = "pools: [{name: default, minter: {lead_time: 2h}}]";
+    let listed = ["adopt u0 site=x", "adopt u1 site=y", "adopt u2 site=z"];
+    for blocks in [1, 4] {
+        let lift = |script: Script, _| script.then(&["burn u1", "recover u1"]);
+        let run = (0..blocks).fold(Script::default().then(&listed), lift).run_with(config);
+        assert_eq!(run.firings(AlertName::NoSustainableBeta), [], "{blocks}");
+        assert_eq!(run.last().censor.passing_share.is_some(), blocks > 1);
+    }
+}
+
+#[test]
 fn a_block_that_was_expected_to_lift_and_does_not_is_a_burn() {
     let lifted = (0..10).fold(Script::pool(8), |script, day| {
         let minute = f64::from(day * 1440 + 60);
