@@ -11,7 +11,7 @@ use crate::monitor::pool::Pool;
 use crate::monitor::settings::Blockable;
 use crate::monitor::tuning::{fit as tuning, passing};
 use crate::types::time::{Span, Time};
-use crate::types::words::{counted, figure, listed, percent};
+use crate::types::words::{counted, listed, percent};
 
 const REGIONS_NAMED: usize = 8;
 
@@ -34,14 +34,12 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Rec
              minted, so minting faster will not help."
         ));
     }
-    if let Some(index) = dispersion
-        .filter(|index| *index > tuning::MISFIT_TIMES * censor.bursts.sizes().dispersion())
-    {
-        notes.push(format!(
-            "The model does not describe this pool well: its burns come in waves, and vary {} \
-             times as much as chance would make them. Leave extra margin.",
-            figure(index)
-        ));
+    if dispersion > Some(tuning::MISFIT_TIMES * censor.bursts.sizes().dispersion()) {
+        notes.push(
+            "The model does not describe this pool well: some of its days have far more burns than \
+             others. Leave extra margin."
+                .to_owned(),
+        );
     }
     if let Some((record, predicted)) = record.zip(status.availability.predicted_interval)
         && record.outages() >= tuning::LEAST_OUTAGES

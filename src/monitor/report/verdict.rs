@@ -10,6 +10,9 @@ use crate::monitor::tuning::fit as tuning;
 use crate::monitor::{AlertName, Severity};
 use crate::types::words::{counted, figure, percent, rounded_up};
 
+const BE_READY: &str = "At today's pace you keep up. To get through such a time again, hold more spares \
+    or replace units faster: `burnwatch plan --burn-rate RATE` says how much.";
+
 struct Verdict {
     level: Level,
     text: String,
@@ -52,11 +55,18 @@ pub fn conclude(
         && let Some(record) = record.filter(|record| still_misses(record, state, status))
     {
         let text = format!(
-            "Only {} of sessions stayed reachable over the last {}, and nothing has changed since.",
+            "Only {} of sessions stayed reachable over the last {}, and the cause may come back.",
             percent(record.sessions_kept()),
             record.length()
         );
-        verdict = Verdict::with_advice(Level::Warning, text, status);
+        verdict = if verdict.level == Level::Ok {
+            Verdict { level: Level::Warning, text, advice: Some(BE_READY.to_owned()) }
+        } else {
+            Verdict::with_advice(Level::Warning, text, status)
+        };
+    }
+    if leading.is_none() && status.sites_uncovered > 0 {
+        verdict.text += &format!(" {}", AlertName::SiteUncovered.summary(status));
     }
     (status.level, status.verdict, status.advice) = (verdict.level, verdict.text, verdict.advice);
 }

@@ -36,6 +36,14 @@ fn a_pool_with_no_beta_says_what_is_known() {
 }
 
 #[test]
+fn a_dark_site_is_in_the_verdict_before_it_is_an_alert() {
+    let script = Script::default().then(&["adopt a site=radio", "adopt b site=tv", "burn a"]);
+    let run = script.run_with("pools: [{name: default, minter: {lead_time: 2h}}]");
+    let Status { verdict, alerts, .. } = run.last();
+    assert!(alerts.is_empty() && verdict.ends_with("has no live unit: radio."), "{verdict}");
+}
+
+#[test]
 fn a_pool_with_no_addresses_hears_nothing_of_them() {
     let run = learned(&deployment(30.0, 4, "6h", "always", 10));
     let Status { verdict, advice, notes, alert_details, .. } = run.last();
