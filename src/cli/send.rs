@@ -14,12 +14,15 @@ use crate::engine::Clock;
 use crate::event::formats::inventory::{Entry, List};
 use crate::event::kept::Kept;
 use crate::event::{Defaults, Event, input, parse_json};
+use crate::http::UnmatchedNames;
 use crate::http::client;
 use crate::monitor::settings::Settings;
 use crate::store::Receipt;
 use crate::types::words::counted;
 
 const BATCH: usize = 5000;
+/// How long it waits to learn whether a name is known.
+const SLIP_CHECK: Duration = Duration::from_secs(2);
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
@@ -106,6 +109,9 @@ impl Send {
         }
         bar.finish_and_clear();
         total.notes.iter().for_each(note);
+        if matches!(self.words[0].as_str(), "burn" | "retire") {
+            warn_of_slips(&daemon, &events).await;
+        }
         Ok(out.json(&total)?)
     }
 
@@ -160,6 +166,21 @@ impl Send {
             );
         }
         Ok(parse_json(&text, defaults).map_err(|bad| anyhow!(bad.problem))?.events)
+    }
+}
+
+/// The loss of a name that no pool has is stored, since its mint may come later. But one that was
+/// typed is more likely a slip. A token that may not list names gets no such warning.
+async fn warn_of_slips(daemon: &Connection, events: &[Event]) {
+    let request = daemon.request(Method::GET, &["unmatched"]).timeout(SLIP_CHECK);
+    let Ok(UnmatchedNames { unmatched }) = daemon.ask(request).await else { return };
+    for name in unmatched {
+        if events.iter().any(|event| event.unit() == Some(&name.unit)) {
+            let name = name.unit.reveal();
+            note(format_args!(
+                "No pool has {name}. If that is a slip, run `burnwatch undo {name}`."
+            ));
+        }
     }
 }
 

@@ -121,7 +121,11 @@ async fn a_mistake_is_listed_logged_and_undone() {
     printed(&daemon, &format!("undo {}", event.as_str().unwrap()));
     assert_eq!(daemon.get("/api/v1/status").await["pools"].as_array().unwrap().len(), 1);
 
-    daemon.post([json!({"type": "burn", "unit": "typo.example"}), probe(7, true, now())]).await;
+    let warning =
+        |name| String::from_utf8(daemon.cli(&format!("send burn {name}")).stderr).unwrap();
+    assert_eq!(warning("a.example"), "");
+    assert!(warning("typo.example").starts_with("No pool has typo.example"));
+    daemon.post([probe(7, true, now())]).await;
     let unmatched = printed(&daemon, "units --unmatched");
     assert!(unmatched.contains("typo.example") && unmatched.contains(&unit(7)), "{unmatched}");
 }
