@@ -1,5 +1,6 @@
 //! `todo`, `units`, `log` and `undo`.
 
+use std::cmp::Reverse;
 use std::io::Write;
 use std::time::Duration;
 
@@ -111,13 +112,19 @@ impl ListUnits {
                 show::table(out, &titled("NAME IN SINCE", rows))
             }?);
         }
-        let found: Units =
+        let mut found: Units =
             daemon.ask(daemon.request(Method::GET, &["units"]).query(&self.query)).await?;
         let row = |report: &UnitReport| {
             let UnitReport { unit, pool, region, state, since, site, provider, reserve, .. } =
                 report;
-            let state =
-                format!("{state:?}{}", if *reserve { " reserve" } else { "" }).to_lowercase();
+            let remark = if *reserve {
+                " reserve"
+            } else if report.replaced {
+                " replaced"
+            } else {
+                ""
+            };
+            let state = format!("{state:?}{remark}").to_lowercase();
             vec![
                 unit.reveal().to_owned(),
                 state,
@@ -128,9 +135,13 @@ impl ListUnits {
                 second(*since),
             ]
         };
-        let table =
-            || titled("UNIT STATE POOL REGION SITE PROVIDER SINCE", found.units.iter().map(row));
-        Ok(if self.json { out.json(&found) } else { show::table(out, &table()) }?)
+        if self.json {
+            return Ok(out.json(&found)?);
+        }
+        // Today's blocks must not be lost among those of the weeks before.
+        found.units.sort_by_key(|report| (report.replaced, Reverse(report.since)));
+        let rows = found.units.iter().map(row);
+        Ok(show::table(out, &titled("UNIT STATE POOL REGION SITE PROVIDER SINCE", rows))?)
     }
 }
 
@@ -189,12 +200,19 @@ pub(super) fn describe(change: &Change) -> String {
         Kind::Buffer => format!("the buffer was set to {}", or_dash(change.size)),
         Kind::SiteDropped => "a site was dropped".to_owned(),
         Kind::Alert => format!("{alert} {}", change.state.map_or("", |state| state.as_str())),
-        Kind::Correction => match change.undoes {
-            Some(event) => format!("correction: event {event} was undone {unit}"),
-            None => {
-                format!("correction: #{} no longer holds {unit}{alert}", or_dash(change.withdraws))
+        Kind::Correction => {
+            let about = match (unit, alert) {
+                ("", "") => String::new(),
+                _ => format!(" about {unit}{alert}"),
+            };
+            match change.undoes {
+                Some(event) => format!("correction: event {event}{about} was undone"),
+                None => format!(
+                    "correction: entry #{}{about} no longer holds",
+                    or_dash(change.withdraws)
+                ),
             }
-        },
+        }
     };
     let details = [
         change.reserve.map(|_| "in reserve".to_owned()),

@@ -97,6 +97,8 @@ async fn the_trial_answers_each_question_and_prometheus_scrapes_it() {
     assert!(plan.contains("spares in reserve"), "{plan}");
     assert!(!terminal.run("burnwatch todo").await.contains("m2.example"));
 
+    assert!(terminal.run("burnwatch units --state burned").await.contains("burned replaced"));
+
     let [scrape] = recipes("Grafana");
     // Its first scrape would otherwise come at any time in the first minute.
     let config = terminal.readdressed(scrape) + "global: {scrape_interval: 1s}";

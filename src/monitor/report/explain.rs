@@ -44,6 +44,9 @@ pub struct UnitReport {
     pub probe: bool,
     #[serde(default)]
     pub reserve: bool,
+    /// Whether a mint has taken its place.
+    #[serde(default)]
+    pub replaced: bool,
     pub evidence: Vec<VantageResults>,
 }
 
@@ -213,6 +216,7 @@ impl Pool {
             retired_at: record.retired,
             probe: record.may_be_probed(),
             reserve: record.reserve,
+            replaced: record.replaced,
             evidence,
         }
     }
