@@ -56,8 +56,9 @@ impl MakePlan {
         out.row("Endpoints needed", plan.required_endpoints.or(plan.address_endpoints_session))?;
         out.row(
             "Providers needed",
-            plan.required_providers
-                .map(|count| format!("{count}, if each burst takes a whole provider")),
+            plan.required_providers.map(|count| {
+                format!("{count}, should the censor block a whole provider at a time")
+            }),
         )?;
         out.row("Cost a day", plan.cost_per_day.map(|cost| format!("{cost:.2}")))?;
         out.row("Least cost of minting", plan.cost_floor_per_day.map(|cost| format!("{cost:.2}")))?;

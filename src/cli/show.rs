@@ -46,7 +46,7 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     out.row("Burns a day", per_day(status.lambda_disc_per_day))?;
     out.row("Retirements a day", per_day(status.lambda_retire_per_day))?;
     out.row("Mint capacity a day", per_day(status.lambda_intro_per_day))?;
-    out.row("Needed a day", status.required_mint_per_day.map(rounded_up))?;
+    out.row("Mints needed a day", status.required_mint_per_day.map(rounded_up))?;
     let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
     out.row("Lead time needed", span(status.required_lead_time_seconds))?;
     out.row("Buffer needed", status.required_buffer)?;
@@ -65,20 +65,21 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     for provider in &status.providers {
         let figures = [
             Some(format!("{} live", provider.live)),
-            provider
-                .burns_per_unit_day
-                .map(|rate| format!("{} burns a day for each", range(rate, figure))),
-            span(provider.median_lifetime_seconds).map(|median| format!("half last {median}")),
+            provider.burns_per_unit_day.map(|rate| {
+                format!("{} burns for each day that a unit serves", range(rate, figure))
+            }),
+            span(provider.median_lifetime_seconds)
+                .map(|median| format!("half are burned within {median}")),
             provider.cost_per_live_day.map(|cost| format!("each costs {} a day", figure(cost))),
         ];
         out.row(&format!("At {} ", provider.name), Some(listed(figures.into_iter().flatten())))?;
     }
-    let risks = status.risk_by_age.iter().filter(|age| age.burns > 0).map(|age| {
-        let band =
-            span(age.until_seconds).map_or("later".to_owned(), |until| format!("up to {until}"));
-        format!("{} {band}", figure(age.burns_per_unit_day.estimate))
-    });
-    out.row("Daily risk, by age", Some(listed(risks)).filter(|list| !list.is_empty()))?;
+    for (number, age) in status.risk_by_age.iter().filter(|age| age.burns > 0).enumerate() {
+        let band = span(age.until_seconds)
+            .map_or("once it is older".to_owned(), |until| format!("at an age of up to {until}"));
+        let risk = format!("{} {band}", figure(age.burns_per_unit_day.estimate));
+        out.row(if number == 0 { "Burns a day of one unit" } else { "" }, Some(risk))?;
+    }
     for alert in &status.alert_details {
         out.row(
             &alert.name.to_string(),

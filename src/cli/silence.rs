@@ -94,7 +94,7 @@ fn show(out: &mut Out, silence: &engine::Silence) -> Result<()> {
     ];
     Ok(writeln!(
         out,
-        "{}: {alerts}{}",
+        "Silence {} holds back {alerts}{}",
         silence.id,
         details.into_iter().flatten().collect::<String>()
     )?)

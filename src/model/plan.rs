@@ -205,7 +205,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         let outcome = if plan.sustainable == Some(true) { "meets" } else { "misses" };
         let (share, target) = (percent(share), percent(plan.alpha));
         lines.push(format!(
-            "{share} of sessions of {} stay reachable, which {outcome} the target of {target}.",
+            "Of sessions of {}, {share} stay reachable, which {outcome} the target of {target}.",
             operation.session
         ));
     }
@@ -268,6 +268,12 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         {
             *line = line.replacen("Or ", "Instead, ", 1).replacen("Or, ", "Instead, ", 1);
         }
+    }
+    if minter.concurrency > 1 && !minter.limited && !minter.calendar.is_in_runs() {
+        lines.push(
+            "This assumes that you work on all losses at once. If you cannot, give your concurrency."
+                .to_owned(),
+        );
     }
     if let Some(spares) = plan.spares.filter(|&spares| spares > 0) {
         lines.push(format!(

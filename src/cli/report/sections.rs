@@ -31,7 +31,7 @@ pub fn heading(pool: &PoolReport) -> String {
 /// The verdict comes first, and goes by what readers met.
 pub fn summary(pool: &PoolReport) -> Vec<String> {
     let verdict = pool.sessions_kept.map_or(
-        "It served nobody for a whole session in this period.".to_owned(),
+        "The records of this period are too short to say how readers fared.".to_owned(),
         |kept| {
             format!(
                 "{} of sessions of {} stayed reachable, which {} the target of {}.",
