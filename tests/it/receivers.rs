@@ -230,10 +230,8 @@ async fn a_silence_survives_a_restart_and_the_heartbeat_goes_on() {
     daemon.post([event("adopt", 1, now() - 2.0), event("burn", 1, now() - 1.0)]).await;
     daemon.restart().await;
     switch.wait_for(switch.requests().len() + 8).await;
-    assert!(
-        receiver.requests().is_empty()
-            && daemon.cli("silence list").stdout.starts_with(b"1: PoolEmpty until")
-    );
+    assert!(receiver.requests().is_empty());
+    assert!(daemon.cli("silence list").stdout.starts_with(b"Silence 1 holds back PoolEmpty until"));
     assert!(daemon.cli("silence remove 1").status.success());
     receiver.wait_for(1).await;
 }
