@@ -99,15 +99,14 @@ fn the_totals_are_those_of_the_simulated_month() {
 
 #[test]
 fn a_block_counts_from_when_it_began_and_reserves_serve_nobody() {
-    let script = Script::pool(1).then(&["adopt spare probe=false"]).probes(
-        "u0",
-        "v@IR",
-        &runs(&[('.', 286), ('x', 20)]),
-    );
+    let script = Script::pool(1)
+        .then(&["adopt u0 provider=alder", "adopt spare probe=false"])
+        .probes("u0", "v@IR", &runs(&[('.', 286), ('x', 20)]));
     let mut events = crate::event::Batch::from(script.0);
     crate::monitor::assign_pools(&mut events, &Default::default(), []).unwrap();
     // It began five minutes before midnight, and was confirmed after it.
     let [first, second] = [0..1, 1..2].map(|days| reported(&events.events, days, false));
     assert_eq!((first.totals.burns, first.outages[0].seconds), (1, 300.0));
     assert_eq!((second.totals.burns, second.sessions_kept), (0, Some(0.0)));
+    assert_eq!([first, second].map(|day| day.providers[0].burns), [1, 0]);
 }

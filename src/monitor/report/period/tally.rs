@@ -130,14 +130,17 @@ impl Tally {
                 self.audience(site, time).count(serves, time);
             }
         }
-        if let Some(provider) = before.provider.clone().filter(|_| before.serves()) {
-            let (exposure, ended) = self.providers.entry(provider).or_default();
+        if let Some((exposure, _)) = self.provider_serving(&before) {
             exposure.unit_days += (time - before.since) / Span::days(1);
-            exposure.burns += u32::from(after.burned);
-            *ended += u32::from(after.burned || after.retired);
         }
         self.units.insert(name.clone(), after);
         before
+    }
+
+    /// The figures of a unit's provider, if the unit is in service.
+    fn provider_serving(&mut self, unit: &UnitState) -> Option<&mut (Exposure, u32)> {
+        let provider = unit.provider.clone().filter(|_| unit.serves())?;
+        Some(self.providers.entry(provider).or_default())
     }
 
     /// Takes the items in the order that they began.
@@ -151,8 +154,8 @@ impl Tally {
         if item.time >= self.range.end {
             return;
         }
-        let (time, counts) =
-            (item.time.max(self.range.start), u64::from(item.time >= self.range.start));
+        // What began before the period, and was confirmed in it, counts for the period before.
+        let (time, in_period) = (item.time.max(self.range.start), item.time >= self.range.start);
         match (&item.happening, &item.unit) {
             (&(Happening::Mint { reserve, .. } | Happening::Adopt { reserve }), Some(name)) => {
                 self.totals.mints += u64::from(matches!(item.happening, Happening::Mint { .. }));
@@ -162,26 +165,29 @@ impl Tally {
                 });
             }
             (&Happening::Burn { cause, replaced_after }, Some(name)) => {
-                self.totals.burns += counts;
-                self.change(name, time, |unit| unit.burned = true);
+                let before = self.change(name, time, |unit| unit.burned = true);
+                if !in_period {
+                    return;
+                }
+                self.totals.burns += 1;
+                if let Some((exposure, ended)) = self.provider_serving(&before) {
+                    exposure.burns += 1;
+                    *ended += 1;
+                }
                 let Item { site, provider, unit, .. } = item.clone();
                 let seconds_to_replace = replaced_after.map(Span::as_secs);
-                self.blocks.extend((counts > 0).then_some(Block {
-                    time,
-                    cause,
-                    site,
-                    provider,
-                    seconds_to_replace,
-                    unit,
-                }));
+                self.blocks.push(Block { time, cause, site, provider, seconds_to_replace, unit });
             }
             (Happening::Recovery, Some(name)) => {
-                self.totals.recoveries += counts;
+                self.totals.recoveries += u64::from(in_period);
                 self.change(name, time, |unit| unit.burned = false);
             }
             (Happening::Retire, Some(name)) => {
                 let before = self.change(name, time, |unit| unit.retired = true);
                 self.totals.retirements += u64::from(!before.burned);
+                if let Some((_, ended)) = self.provider_serving(&before) {
+                    *ended += 1;
+                }
             }
             (Happening::SiteDropped, _) => {
                 if let Some(audience) = self.audiences.get_mut(&item.site) {
