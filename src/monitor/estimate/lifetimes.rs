@@ -45,6 +45,8 @@ impl Exposure {
             shape * root.max(0.0).powi(3) / self.unit_days
         };
         let [estimate, low, high] = [0.0, -DEVIATIONS, DEVIATIONS].map(quantile);
+        // With no burn, nothing rules out that there will never be one.
+        let low = if self.burns == 0 { 0.0 } else { low };
         (self.unit_days >= tuning::LEAST_UNIT_DAYS).then_some(Estimate { estimate, low, high })
     }
 
@@ -156,5 +158,11 @@ mod tests {
                 (0..1000).filter(covers).map(|burns| counts.pmf(burns.into())).sum();
             assert!((0.87..0.94).contains(&coverage), "{expected}: {coverage}");
         }
+    }
+
+    #[test]
+    fn with_no_burn_the_interval_starts_at_zero() {
+        let rate = Exposure { burns: 0, unit_days: 10.0 }.rate().unwrap();
+        assert!(rate.low == 0.0 && (0.18..0.2).contains(&rate.high), "{rate:?}");
     }
 }
