@@ -5,6 +5,8 @@ use super::sections::{self, Section};
 use crate::monitor::{PeriodReport, PoolReport};
 
 const STYLE: &str = include_str!("style.css");
+/// A table's further rows are folded away, so that a busy month does not bury the next table.
+const ROWS_SHOWN: usize = 20;
 
 fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
@@ -16,11 +18,12 @@ fn element(tag: &str, text: &str) -> String {
 
 pub fn page(report: &PeriodReport) -> String {
     let title = escaped(&sections::title(report));
+    let period = element("p", &sections::period(report));
     let pools: String = report.pools.iter().map(pool).collect();
     format!(
         "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\
          <meta name=\"viewport\" content=\"width=device-width\"><title>{title}</title>\
-         <style>{STYLE}</style><h1>{title}</h1>{pools}\
+         <style>{STYLE}</style><header><h1>Reachability</h1>{period}</header>{pools}\
          <footer>A session counts as kept if its readers had a working name from its start to its \
          end. Made by burnwatch from the operator's own records and probes.</footer></html>\n"
     )
@@ -37,14 +40,41 @@ fn pool(pool: &PoolReport) -> String {
 }
 
 fn table(Section { title, rows }: &Section) -> String {
-    let row = |(number, cells): (usize, &Vec<String>)| {
-        let cells: String =
-            cells.iter().map(|cell| element(if number == 0 { "th" } else { "td" }, cell)).collect();
-        format!("<tr>{cells}</tr>\n")
+    let Some((titles, rows)) = rows.split_first() else { return String::new() };
+    let part = |rows: &[Vec<String>]| {
+        let body: String = rows.iter().map(|cells| row("td", cells)).collect();
+        format!("<div class=\"scrolls\"><table>{}{body}</table></div>", row("th", titles))
     };
-    format!(
-        "{}<div class=\"scrolls\"><table>{}</table></div>",
-        element("h3", title),
-        rows.iter().enumerate().map(row).collect::<String>()
-    )
+    let table = match rows.split_at_checked(ROWS_SHOWN) {
+        Some((shown, rest @ [_, ..])) => format!(
+            "{}<details><summary>{} more</summary>{}</details>",
+            part(shown),
+            rest.len(),
+            part(rest)
+        ),
+        _ => part(rows),
+    };
+    element("h3", title) + &table
+}
+
+fn row(tag: &str, cells: &[String]) -> String {
+    format!("<tr>{}</tr>\n", cells.iter().map(|cell| element(tag, cell)).collect::<String>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_table_is_folded_and_loses_no_row() {
+        for (length, fold) in [(20, None), (23, Some("3 more"))] {
+            let rows = (0..=length).map(|number| vec![number.to_string()]).collect();
+            let html = table(&Section { title: "Blocks", rows });
+            assert_eq!(html.matches("<td>").count(), length);
+            assert_eq!(
+                html.split("summary>").nth(1).and_then(|text| text.strip_suffix("</")),
+                fold
+            );
+        }
+    }
 }

@@ -19,7 +19,11 @@ pub fn minute(time: Time) -> String {
 }
 
 pub fn title(report: &PeriodReport) -> String {
-    format!("Reachability from {} to {} UTC", minute(report.from), minute(report.to))
+    format!("Reachability from {}", period(report))
+}
+
+pub fn period(report: &PeriodReport) -> String {
+    format!("{} to {} UTC", minute(report.from), minute(report.to))
 }
 
 pub fn heading(pool: &PoolReport) -> String {
@@ -55,15 +59,7 @@ pub fn summary(pool: &PoolReport) -> Vec<String> {
         "Names blocked: {}. Working again: {}. Newly made: {}. Retired: {}.",
         totals.burns, totals.recoveries, totals.mints, totals.retirements
     );
-    let waits = pool.median_seconds_to_replace.zip(pool.longest_seconds_to_replace).map(
-        |(median, longest)| {
-            format!(
-                "Half of the replacements came within {} of the block, and the slowest after {}.",
-                Span::from_secs(median),
-                Span::from_secs(longest)
-            )
-        },
-    );
+    let waits = pool.median_seconds_to_replace.zip(pool.longest_seconds_to_replace).map(waits);
     let margin = pool.share_above_frontier.map(|share| {
         if share > 0.0 {
             format!(
@@ -75,6 +71,19 @@ pub fn summary(pool: &PoolReport) -> Vec<String> {
         }
     });
     [Some(verdict), Some(outages), Some(counts), waits, margin].into_iter().flatten().collect()
+}
+
+/// A list that swaps one name for another shows the block and its replacement at the same time.
+fn waits((median, longest): (f64, f64)) -> String {
+    match [median, longest].map(Span::from_secs) {
+        [_, Span::ZERO] => "Each block was recorded together with its replacement.".to_owned(),
+        [Span::ZERO, longest] => format!(
+            "Most blocks were recorded together with their replacement. The slowest took {longest}."
+        ),
+        [median, longest] => format!(
+            "Half of the replacements came within {median} of the block. The slowest took {longest}."
+        ),
+    }
 }
 
 /// Those that have any rows, without the columns that are empty throughout.
