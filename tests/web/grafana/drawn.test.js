@@ -27,27 +27,34 @@ writeFileSync(
 
 const panelsOf = (board) => JSON.parse(readFileSync(`../../dashboards/${board}.json`, "utf8")).panels;
 
-/** Starts a Prometheus, and gives its URL. */
-async function prometheus(t, config, ...flags) {
+/** Starts a Prometheus, and gives its URL. Debian's default for `data` is shared, and would hold earlier runs. */
+async function prometheus(t, data, config, ...flags) {
   const spare = createServer().listen(0, "127.0.0.1");
   await once(spare, "listening");
   const address = `127.0.0.1:${spare.address().port}`;
   await once(spare.close(), "close");
   const file = join(folder, `prometheus-${address}.yml`);
   writeFileSync(file, JSON.stringify(config));
-  await launch(t, "prometheus", [`--config.file=${file}`, `--web.listen-address=${address}`, ...flags]).prints(/Server is ready/);
+  const places = [`--config.file=${file}`, `--storage.tsdb.path=${data}`, `--web.listen-address=${address}`];
+  await launch(t, "prometheus", [...places, ...flags]).prints(/Server is ready/);
   return `http://${address}`;
 }
 
-/** A Prometheus that holds the metrics of a replayed history, and the range of that. */
-async function backfilled(t, name, events, step, ...flags) {
-  const [metrics, blocks] = [join(folder, `${name}.txt`), join(folder, name)];
-  execFileSync(BINARY, ["replay", events, "--every", `${step}s`, "--metrics", metrics, ...flags], { stdio: "ignore" });
+/** A Prometheus that holds the samples in an OpenMetrics file, and their range. */
+async function holding(t, metrics, step) {
+  const blocks = `${metrics}.blocks`;
   execFileSync("promtool", ["tsdb", "create-blocks-from", "--max-block-duration=2000h", "openmetrics", metrics, blocks], { stdio: "ignore" });
   const samples = readFileSync(metrics, "utf8").trim().split("\n");
   const [from, to] = [samples[0], samples.at(-2)].map((sample) => Number(sample.split(" ").at(-1)));
-  const url = await prometheus(t, {}, `--storage.tsdb.path=${blocks}`, "--storage.tsdb.retention.time=30y", `--query.lookback-delta=${step}s`);
+  const url = await prometheus(t, blocks, {}, "--storage.tsdb.retention.time=30y", `--query.lookback-delta=${step}s`);
   return { url, range: { from, to, step } };
+}
+
+/** The same, for the metrics of a replayed history. */
+function backfilled(t, name, events, step, ...flags) {
+  const metrics = join(folder, `${name}.txt`);
+  execFileSync(BINARY, ["replay", events, "--every", `${step}s`, "--metrics", metrics, ...flags], { stdio: "ignore" });
+  return holding(t, metrics, step);
 }
 
 async function ask({ url, range }, { expr, instant }, place) {
@@ -98,7 +105,7 @@ async function assertBetaIsNotSqueezed(page) {
 test("every panel draws the demo, and every override has its field", async (t) => {
   const demo = await start(t, "demo", "--listen", "127.0.0.1:0", "--speed", "3");
   const job = { job_name: "burnwatch", scrape_interval: "200ms", static_configs: [{ targets: [new URL(demo.url).host] }] };
-  const url = await prometheus(t, { scrape_configs: [job] }, "--scrape.discovery-reload-interval=100ms");
+  const url = await prometheus(t, join(folder, "demo"), { scrape_configs: [job] }, "--scrape.discovery-reload-interval=100ms");
   await fetch(`${demo.url}api/v1/events`, { method: "POST", body: "a request to refuse" });
   const from = Math.ceil(Date.now() / 1000);
   await demo.prints(/Day 10 /);
@@ -117,6 +124,24 @@ test("every panel draws the demo, and every override has its field", async (t) =
   const slip = structuredClone(MAIN);
   slip.fieldConfig.overrides[0].matcher.options = "beta";
   assert.deepEqual((await draw("slip", [slip], source, news)).idle, [`${MAIN.title}: beta`]);
+});
+
+test("the band's spikes are cut short, but never at the wrong side of the frontier", async (t) => {
+  const hours = { beta: [0.2, 0.2, 1.2, 1.2], beta_star: [0.6, 0.6, 0.6, 0.6], beta_low: [0.1, 1e-9, 1e-9, 0.8], beta_high: [0.3, 1e6, 1e6, 2] };
+  const samples = Object.entries(hours).flatMap(([name, values]) =>
+    values.map((value, hour) => `burnwatch_${name}{pool="news",region="IR"} ${value} ${(480_000 + hour) * HOUR}\n`),
+  );
+  const metrics = join(folder, "spikes.txt");
+  writeFileSync(metrics, `${samples.join("")}# EOF\n`);
+  const [source, place] = [await holding(t, metrics, HOUR), { pool: "news", region: "IR" }];
+  await assertBetaIsNotSqueezed((await draw("spikes", [MAIN], source, place)).page);
+
+  const line = async (legend) => {
+    const [{ values }] = await ask(source, MAIN.targets.find(({ legendFormat }) => legendFormat === legend), place);
+    return values.map(([, value]) => Number(value));
+  };
+  assert.deepEqual(await line("bottom of the band"), [0.1, 0.05, 0.15, 0.8]);
+  assert.deepEqual(await line("90% band"), [0.3, 2.4, 4.8, 2]);
 });
 
 test("the overview draws the real mirror list", async (t) => {
