@@ -1,14 +1,14 @@
 //! Learning a calendar from events and their exposure.
 //!
-//! The log is folded over a period, and cut into the few shifts that have clearly different rates.
+//! The log is summed by time of day or week, and cut into the few shifts whose rates clearly differ.
 //! The period is a day, or the beat of a job that runs from cron. The days of the week are then
 //! learned on top of that, so that a working week takes two cuts for the hours and two for the
 //! weekend. A pattern must show in the odd and in the even periods alike: one surge or one holiday
 //! is no calendar.
 
-mod fold;
+mod histogram;
 
-use self::fold::Fold;
+use self::histogram::Histogram;
 use super::log::Step;
 use crate::model::calendar::{Calendar, DAY, WEEK};
 use crate::monitor::tuning::habits as tuning;
@@ -23,7 +23,7 @@ pub fn learn(steps: &[Step], resolution: Span, doubt: f64) -> Calendar {
     let patterns = periods
         .into_iter()
         .flatten()
-        .filter_map(|period| Fold::new(steps, period, resolution, &flat)?.pattern(dispersion));
+        .filter_map(|period| Histogram::new(steps, period, resolution, &flat)?.pattern(dispersion));
     let hours =
         patterns.max_by(|a, b| a.merit.total_cmp(&b.merit)).map_or(flat, |best| best.calendar);
 
@@ -31,7 +31,7 @@ pub fn learn(steps: &[Step], resolution: Span, doubt: f64) -> Calendar {
         hours.period() != Some(WEEK) && hours.common_period(Some(WEEK)) == Some(WEEK);
     let doubt = if hours.is_flat() { tuning::DAYS_ALONE_DOUBT_TIMES } else { 1.0 };
     let days = fits_in_a_week
-        .then(|| Fold::new(steps, WEEK, resolution, &hours)?.pattern(dispersion * doubt))
+        .then(|| Histogram::new(steps, WEEK, resolution, &hours)?.pattern(dispersion * doubt))
         .flatten();
     days.and_then(|days| hours.times(&days.calendar)).unwrap_or(hours)
 }

@@ -22,7 +22,7 @@ struct Sum {
 /// Running sums over the bins of a period, beginning with zero.
 struct Sums(Vec<Sum>);
 
-pub struct Fold {
+pub struct Histogram {
     period: Span,
     all: Sums,
     /// The even periods and the odd ones.
@@ -35,7 +35,7 @@ pub struct Pattern {
     pub merit: f64,
 }
 
-impl Fold {
+impl Histogram {
     /// Exposure is weighed by `known`, so that only what that leaves unexplained shows. `None` if
     /// the steps do not cover about two periods.
     pub fn new(steps: &[Step], period: Span, resolution: Span, known: &Calendar) -> Option<Self> {
