@@ -2,8 +2,8 @@
 //!
 //! The monitor's timeline is a function of the events, so a late one can rewrite it. The stored one
 //! only grows: what is new is added, and what no longer holds gets a correction. So a reader with
-//! a cursor misses nothing. Any replica may do this, since a commit counts only if the pool's mark
-//! is still the one that it started from.
+//! a cursor misses nothing. Any replica may do this, since a commit counts only if the pool's
+//! position is still the one that it started from.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use crate::store::{Change, ChangeFilter, Document, Head, Kind, Result, Store};
 use crate::types::name::PoolName;
 use crate::types::time::{Span, Time};
 
-const MARKS: &str = "timeline";
+const POSITIONS: &str = "timeline";
 /// A block or a recovery that was confirmed longer ago than this is no news.
 const NEWS: Span = Span::hours(6);
 /// Nor is one that comes together with one older than this: history is being loaded.
@@ -31,7 +31,7 @@ const PACE: Duration = Duration::from_millis(200);
 
 /// How far a pool's timeline has been stored.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-struct Mark {
+struct Position {
     seq: i64,
     time: Time,
     expired_before: Time,
@@ -40,22 +40,22 @@ struct Mark {
     fingerprint: u64,
 }
 
-type Marks = BTreeMap<PoolName, Mark>;
+type Positions = BTreeMap<PoolName, Position>;
 
 #[derive(Clone)]
 pub struct Journal {
     store: Store,
     clock: Clock,
     /// Held while the events are gone through, so that two callers do not both do that.
-    digging: Arc<tokio::sync::Mutex<()>>,
+    replaying: Arc<tokio::sync::Mutex<()>>,
 }
 
-/// What the monitor now says of a pool.
-struct Account {
+/// What the monitor now says of a pool, and how far that takes its stored timeline.
+struct Update {
     /// The stored changes from this time on are to be checked against it. With `None` they all stand.
     revises: Option<Time>,
     items: Vec<Item>,
-    mark: Mark,
+    position: Position,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +67,7 @@ enum Effort {
 
 impl Journal {
     pub(super) fn new(store: Store, clock: Clock) -> Self {
-        Self { store, clock, digging: Arc::default() }
+        Self { store, clock, replaying: Arc::default() }
     }
 
     pub async fn run(self, mut snapshots: Snapshots) {
@@ -94,16 +94,16 @@ impl Journal {
     }
 
     async fn follow(&self, snapshot: &Snapshot, effort: Effort) -> Result<()> {
-        let marks: Marks = self.store.get(MARKS).await?;
+        let positions: Positions = self.store.get(POSITIONS).await?;
         let pools: BTreeSet<_> =
-            snapshot.statuses.iter().map(|status| &status.pool).chain(marks.keys()).collect();
+            snapshot.statuses.iter().map(|status| &status.pool).chain(positions.keys()).collect();
         let is_known = |pool: &&PoolName| {
             !snapshot.is_unknown(pool) && !snapshot.settings.closed_pools.contains(pool)
         };
         for pool in pools.into_iter().filter(is_known) {
-            let mut before = marks.get(pool).copied().unwrap_or_default();
-            while let Some(account) = self.account(pool, before, snapshot, effort).await?
-                && let Some(newer) = self.commit(pool, before, account).await?
+            let mut before = positions.get(pool).copied().unwrap_or_default();
+            while let Some(update) = self.update(pool, before, snapshot, effort).await?
+                && let Some(newer) = self.commit(pool, before, update).await?
             {
                 before = newer;
             }
@@ -112,13 +112,13 @@ impl Journal {
     }
 
     /// `None` if there is nothing to store.
-    async fn account(
+    async fn update(
         &self,
         pool: &PoolName,
-        before: Mark,
+        before: Position,
         snapshot: &Snapshot,
         effort: Effort,
-    ) -> Result<Option<Account>> {
+    ) -> Result<Option<Update>> {
         let (blank, settings) = (Timeline::default(), &snapshot.settings);
         let timeline = snapshot.monitor.timeline(pool).unwrap_or(&blank);
         let time = snapshot
@@ -133,7 +133,7 @@ impl Journal {
         let fingerprint =
             settings.fingerprint(&settings.pool(pool)) ^ u64::from(crate::monitor::REVISION);
         let head = Head { seq, ..self.store.head().await? };
-        let mark = Mark {
+        let position = Position {
             seq,
             time,
             expired_before: head.expired_before,
@@ -141,37 +141,45 @@ impl Journal {
             fingerprint,
         };
         if let Some(items) = timeline.after(before.digest) {
-            return Ok(Some(Account { revises: None, items, mark }));
+            return Ok(Some(Update { revises: None, items, position }));
         }
-        let from = self.unchanged_before(before, mark, head).await?;
+        let from = self.unchanged_before(before, position, head).await?;
         if let Some(items) = timeline.since(from) {
-            return Ok(Some(Account { revises: Some(from), items, mark }));
+            return Ok(Some(Update { revises: Some(from), items, position }));
         }
         if effort == Effort::Quick {
             return Ok(None);
         }
-        let _turn = self.digging.lock().await;
-        if self.store.get::<Marks>(MARKS).await?.get(pool).copied().unwrap_or_default() != before {
-            // Committing nothing gives the newer mark.
-            return Ok(Some(Account { revises: None, items: Vec::new(), mark: before }));
+        let _turn = self.replaying.lock().await;
+        if self.store.get::<Positions>(POSITIONS).await?.get(pool).copied().unwrap_or_default()
+            != before
+        {
+            // Committing nothing gives the newer position.
+            return Ok(Some(Update { revises: None, items: Vec::new(), position: before }));
         }
-        let dig = dig(
+        let replay = replay(
             self.store.clone(),
             Context::only(settings.clone(), [pool.clone()]),
             from..time + Span::TICK,
             head,
         );
-        let items = tokio::task::spawn_blocking(on_own_thread(|| dig)).await.unwrap_or(Ok(None))?;
-        Ok(items.map(|items| Account { revises: Some(from), items, mark }))
+        let items =
+            tokio::task::spawn_blocking(on_own_thread(|| replay)).await.unwrap_or(Ok(None))?;
+        Ok(items.map(|items| Update { revises: Some(from), items, position }))
     }
 
-    /// The time before which nothing can have changed between two marks.
-    async fn unchanged_before(&self, before: Mark, mark: Mark, head: Head) -> Result<Time> {
-        if mark.fingerprint != before.fingerprint {
+    /// The time before which nothing can have changed between two positions.
+    async fn unchanged_before(
+        &self,
+        before: Position,
+        position: Position,
+        head: Head,
+    ) -> Result<Time> {
+        if position.fingerprint != before.fingerprint {
             return Ok(Time::EPOCH);
         }
         // Probes that came late may have expired since, and can then no longer say how late they were.
-        let expired = if mark.expired_before == before.expired_before {
+        let expired = if position.expired_before == before.expired_before {
             Time::END
         } else {
             before.expired_before
@@ -179,13 +187,13 @@ impl Journal {
         Ok(self.store.earliest_change(before.seq, head).await?.min(before.time).min(expired))
     }
 
-    /// If the pool's mark is no longer `before`, it stores nothing and gives the newer one.
+    /// If the pool's position is no longer `before`, it stores nothing and gives the newer one.
     async fn commit(
         &self,
         pool: &PoolName,
-        before: Mark,
-        Account { revises, items, mark }: Account,
-    ) -> Result<Option<Mark>> {
+        before: Position,
+        Update { revises, items, position }: Update,
+    ) -> Result<Option<Position>> {
         let now = self.clock.now();
         let stored = match revises {
             Some(from) => self.store.standing_changes(pool, from).await?,
@@ -195,8 +203,8 @@ impl Journal {
         mark_news(&mut added, now);
 
         let mut tx = self.store.begin().await?;
-        let mut marks: Marks = tx.get(MARKS).await?;
-        let found = marks.insert(pool.clone(), mark).unwrap_or_default();
+        let mut positions: Positions = tx.get(POSITIONS).await?;
+        let found = positions.insert(pool.clone(), position).unwrap_or_default();
         if found != before {
             return tx.commit().await.map(|()| Some(found));
         }
@@ -204,7 +212,7 @@ impl Journal {
             tx.amend_change(change).await?;
         }
         tx.add_changes(&added).await?;
-        tx.put(&Document::new(MARKS, &marks)).await?;
+        tx.put(&Document::new(POSITIONS, &positions)).await?;
         tx.commit().await?;
         added.iter().filter(|change| change.is_news).for_each(log);
         Ok(None)
@@ -212,7 +220,7 @@ impl Journal {
 }
 
 /// The items of `range`, from the events. `None` if probes expired meanwhile.
-async fn dig(
+async fn replay(
     store: Store,
     mut context: Context,
     range: std::ops::Range<Time>,
