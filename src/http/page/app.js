@@ -1,6 +1,6 @@
 // What the reader has chosen, and keeping the page up to date.
 
-import { Refusal, isSame, loadOverview, recording } from "./data.js";
+import { ApiError, isSame, loadOverview, recording } from "./data.js";
 import { fill, part } from "./dom.js";
 import { moment } from "./format.js";
 import { LEVELS, showPools, showTodo, worstFirst } from "./glance.js";
@@ -72,7 +72,7 @@ async function refresh() {
     redraw();
     complain(overview.stale ? `These figures may be out of date: ${overview.stale}.` : "");
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof ApiError)) throw error;
     const sentToken = sessionStorage.getItem("token") !== null;
     if (error.status === 401 || (error.status === 403 && sentToken)) {
       shown = null;

@@ -43,7 +43,7 @@
  * }} Plan
  */
 
-export class Refusal extends Error {
+export class ApiError extends Error {
   /** @param {string} message @param {number} status 0 if there was no reply. */
   constructor(message, status) {
     super(message);
@@ -59,10 +59,10 @@ async function ask(route, query) {
   const token = sessionStorage.getItem("token");
   const options = { headers: new Headers(token ? { Authorization: `Bearer ${token}` } : {}), signal: AbortSignal.timeout(40_000) };
   const reply = await fetch(`api/v1/${route}?${new URLSearchParams(query)}`, options).catch(() => {
-    throw new Refusal("The daemon does not answer.", 0);
+    throw new ApiError("The daemon does not answer.", 0);
   });
   const body = await reply.json().catch(() => ({}));
-  if (!reply.ok) throw new Refusal(body.error ?? `The daemon answered HTTP ${reply.status}.`, reply.status);
+  if (!reply.ok) throw new ApiError(body.error ?? `The daemon answered HTTP ${reply.status}.`, reply.status);
   return body;
 }
 
