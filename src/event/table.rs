@@ -6,7 +6,7 @@ use csv::{Reader, ReaderBuilder, StringRecord};
 
 use super::fields::{Defaults, Field, Fields, Value};
 use super::formats::PassedOver;
-use super::{BadEvent, Batch, Problem};
+use super::{BadEvent, Batch, Event, Problem};
 use crate::types::time::{Span, Time};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -164,25 +164,33 @@ impl Layout {
                 }
                 record.truncate(columns.len());
             }
-            let mut fields = row(&record, columns).map_err(blame)?;
-            if let Some(event_type) = &self.event_type {
-                // It is refused only where the row has a type of its own.
-                _ = fields.set(Field::Type, Value::Text(event_type.into()));
-            }
-            if fields.translate_table_words() {
-                let event = fields.event(&defaults).map_err(blame)?;
-                if self.columns.is_some()
-                    && event.timed
-                    && event.time < Time::EPOCH + LAST_DAY_NUMBER
-                {
-                    let cause =
-                        "looks like a spreadsheet's day number: write the date as 2026-01-31";
-                    return Err(blame(Problem::new("time", cause)));
-                }
+            let fields = row(&record, columns).map_err(blame)?;
+            if let Some(event) = self.event(fields, &defaults).map_err(blame)? {
                 batch.push(event, line);
             }
         }
         Ok((batch, passed_over))
+    }
+
+    /// The event that one row stands for, if any.
+    fn event<'a>(
+        &'a self,
+        mut fields: Fields<'a>,
+        defaults: &Defaults,
+    ) -> Result<Option<Event>, Problem> {
+        if let Some(event_type) = &self.event_type {
+            // It is refused only where the row has a type of its own.
+            _ = fields.set(Field::Type, Value::Text(event_type.into()));
+        }
+        if !fields.translate_table_words() {
+            return Ok(None);
+        }
+        let event = fields.event(defaults)?;
+        if self.columns.is_some() && event.timed && event.time < Time::EPOCH + LAST_DAY_NUMBER {
+            let cause = "looks like a spreadsheet's day number: write the date as 2026-01-31";
+            return Err(Problem::new("time", cause));
+        }
+        Ok(Some(event))
     }
 }
 
