@@ -5,13 +5,20 @@ use super::time::{Span, Time};
 /// Two or three significant digits, with commas between the thousands. The page writes figures the
 /// same way, and `tests/web/figures.json` holds both to that.
 pub fn figure(value: f64) -> String {
-    let mut text = bare_figure(value);
-    if value.is_finite() && !text.contains('.') {
-        let sign = usize::from(text.starts_with('-'));
-        let thousands = (sign + 1..text.len()).rev().skip(2).step_by(3);
-        thousands.for_each(|place| text.insert(place, ','));
-    }
-    text
+    let text = bare_figure(value);
+    if value.is_finite() && !text.contains('.') { with_commas(text) } else { text }
+}
+
+/// An exact count, with commas between the thousands.
+pub fn whole(count: impl Into<u64>) -> String {
+    with_commas(count.into().to_string())
+}
+
+fn with_commas(mut number: String) -> String {
+    let sign = usize::from(number.starts_with('-'));
+    let thousands = (sign + 1..number.len()).rev().skip(2).step_by(3);
+    thousands.for_each(|place| number.insert(place, ','));
+    number
 }
 
 /// A figure for what is needed, which must not be understated.
@@ -122,5 +129,11 @@ mod tests {
             cases.into_iter().for_each(|(value, text)| assert_eq!(write(value), text));
         }
         assert_eq!(bare_figure(131_859.0), "132000");
+    }
+
+    #[test]
+    fn a_count_keeps_every_digit() {
+        let counts = [0_u64, 999, 1_000, 26_217, 1_234_567];
+        assert_eq!(counts.map(whole), ["0", "999", "1,000", "26,217", "1,234,567"]);
     }
 }

@@ -5,7 +5,7 @@ use crate::event::Cause;
 use crate::monitor::{PeriodReport, PoolReport};
 use crate::types::name::Unit;
 use crate::types::time::{Span, Time};
-use crate::types::words::{counted, figure, percent};
+use crate::types::words::{counted, figure, percent, whole};
 
 /// A table whose first row holds its titles.
 pub struct Section {
@@ -57,7 +57,10 @@ pub fn summary(pool: &PoolReport) -> Vec<String> {
     let totals = pool.totals;
     let counts = format!(
         "Names blocked: {}. Working again: {}. Newly made: {}. Retired: {}.",
-        totals.burns, totals.recoveries, totals.mints, totals.retirements
+        whole(totals.burns),
+        whole(totals.recoveries),
+        whole(totals.mints),
+        whole(totals.retirements)
     );
     let waits = pool.median_seconds_to_replace.zip(pool.longest_seconds_to_replace).map(waits);
     let margin = pool.share_above_frontier.map(|share| {
@@ -89,6 +92,10 @@ fn waits((median, longest): (f64, f64)) -> String {
 /// Those that have any rows, without the columns that are empty throughout.
 pub fn tables(pool: &PoolReport) -> Vec<Section> {
     let span = |seconds: f64| Span::from_secs(seconds).to_string();
+    let wait = |seconds: f64| match Span::from_secs(seconds) {
+        Span::ZERO => "no wait".to_owned(),
+        wait => wait.to_string(),
+    };
     let sites = pool.sites.iter().map(|site| {
         vec![
             site.site.to_string(),
@@ -104,7 +111,7 @@ pub fn tables(pool: &PoolReport) -> Vec<Section> {
     let providers = pool.providers.iter().map(|one| {
         vec![
             one.name.to_string(),
-            one.burns.to_string(),
+            whole(one.burns),
             figure(one.unit_days),
             or_dash(one.burns_per_unit_day.map(|rate| range(rate, figure))),
             or_dash(one.cost_per_live_day.map(figure)),
@@ -122,7 +129,7 @@ pub fn tables(pool: &PoolReport) -> Vec<Section> {
             or_dash(block.site.as_ref()),
             or_dash(block.provider.as_ref()),
             known_by.to_owned(),
-            or_dash(block.seconds_to_replace.map(span)),
+            or_dash(block.seconds_to_replace.map(wait)),
         ]
     });
     let sections = [
