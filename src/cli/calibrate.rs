@@ -34,7 +34,7 @@ pub struct Calibrate {
 impl Calibrate {
     pub fn run(mut self, out: &mut Out) -> Result<()> {
         self.inputs.adopt = true;
-        let settings = self.config.load()?.settings();
+        let settings = self.config.settings()?;
         let fits = calibrate(&self.inputs.read_for_monitor(&self.files, &settings)?, &settings);
         ensure!(!fits.is_empty(), "the files hold no events");
         if self.json {

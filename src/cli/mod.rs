@@ -32,8 +32,9 @@ use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::output::Out;
-use crate::config::Config;
+use crate::config::{Config, load_settings};
 use crate::model::InvalidParameter;
+use crate::monitor::settings::Settings;
 
 /// Watches whether a censor burns your domains faster than you can mint them.
 ///
@@ -115,6 +116,11 @@ struct ConfigFile {
 impl ConfigFile {
     fn load(&self) -> Result<Config> {
         Config::load(self.config.as_deref())
+    }
+
+    /// What the monitor needs, which takes none of the file's secrets.
+    fn settings(&self) -> Result<Settings> {
+        load_settings(self.config.as_deref())
     }
 }
 

@@ -43,7 +43,7 @@ pub struct RunReplay {
 
 impl RunReplay {
     pub fn run(self, out: &mut Out) -> Result<()> {
-        let settings = self.config.load()?.settings();
+        let settings = self.config.settings()?;
         let events = self.inputs.read_for_monitor(&self.files, &settings)?;
         let count = events.len();
         if count > 0 && !events.iter().any(Event::is_listing) {
@@ -84,7 +84,7 @@ impl RunReplay {
 
 /// The end state of a replay that prints nothing.
 pub(super) fn quietly(files: &[PathBuf], config: &ConfigFile) -> Result<Replay> {
-    let settings = config.load()?.settings();
+    let settings = config.settings()?;
     let Ok(replay) =
         Replay::run(Inputs::default().read_for_monitor(files, &settings)?, settings, None, |_| {
             Ok::<(), Infallible>(())

@@ -18,7 +18,7 @@ use serde::{Deserialize, Deserializer};
 
 pub use self::auth::{Auth, Role, Token};
 pub use self::database::Location;
-pub use self::part::{Entrance, Storage, load_part};
+pub use self::part::{Entrance, Storage, load_part, load_settings};
 pub use self::receiver::{Receiver, ReceiverKind};
 pub use self::secret::{Secret, SecretUrl};
 pub use self::source::{BlackboxSource, InventorySource, OoniSource, PrometheusSource, Source};

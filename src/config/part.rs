@@ -10,12 +10,47 @@ use url::{Host, Url};
 
 use super::redact::redacted;
 use super::{Config, Role, Secret};
+use crate::monitor::settings::{PoolSettings, Settings};
+use crate::types::name::{PoolName, Unit};
 
 /// Reads the keys that `T` has from a config file, or gives their defaults.
 pub fn load_part<T: DeserializeOwned + Default>(path: Option<&Path>) -> Result<T> {
     let Some(path) = path else { return Ok(T::default()) };
     let load = || super::from_yaml::<Option<T>>(&crate::event::input::read(path)?);
     Ok(load().with_context(|| path.display().to_string())?.unwrap_or_default())
+}
+
+/// Reads and checks what a config file tells the monitor, or gives the defaults.
+pub fn load_settings(path: Option<&Path>) -> Result<Settings> {
+    let Watched { canaries, pools, closed_pools, .. } = load_part(path)?;
+    let config = Config { canaries, pools, closed_pools, ..Config::default() };
+    if let Some(path) = path {
+        config.check().with_context(|| path.display().to_string())?;
+    }
+    Ok(config.settings())
+}
+
+/// What the monitor watches. Every other key is listed too, so that a misspelt `pools` is refused
+/// rather than replaced by the defaults.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+struct Watched {
+    listen: IgnoredAny,
+    database: IgnoredAny,
+    evaluate_every: IgnoredAny,
+    external_url: IgnoredAny,
+    canaries: Vec<Unit>,
+    pools: Vec<PoolSettings>,
+    closed_pools: Vec<PoolName>,
+    sources: IgnoredAny,
+    remote_write: IgnoredAny,
+    service_discovery: IgnoredAny,
+    receivers: IgnoredAny,
+    heartbeat: IgnoredAny,
+    auth: IgnoredAny,
+    tls: IgnoredAny,
+    retention: IgnoredAny,
+    log: IgnoredAny,
 }
 
 /// Where the events are stored.

@@ -66,6 +66,24 @@ fn a_refusal_names_the_place_and_the_cause() {
 }
 
 #[test]
+fn the_monitors_settings_need_no_secret_and_are_checked_as_the_daemon_checks_them() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let load = |text: &str| {
+        std::fs::write(&file, text).unwrap();
+        load_settings(Some(file.path()))
+    };
+    let text = "pools: [{name: news, buffer: 7}]\ndatabase: {file: gone}\n\
+                receivers: [{name: a, kind: slack, url: {env: UNSET}}]";
+    assert!(Config::parse(text).is_err());
+    assert_eq!(load(text).unwrap().pools[0].buffer, Some(7));
+    // The first refusal lists every key, so this fails if the two lists differ.
+    for text in ["pool: []", "pools: [{name: news, buffer: 0}]"] {
+        let refused = format!("{:#}", load(text).unwrap_err());
+        assert_eq!(refused, format!("{}: {}", file.path().display(), refusal(text)));
+    }
+}
+
+#[test]
 fn secrets_reach_neither_errors_nor_debug_output() {
     for text in [
         "auth: {tokens: [hunter2]}",

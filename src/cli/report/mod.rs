@@ -64,7 +64,7 @@ impl MakeReport {
     }
 
     fn of_files(&self) -> Result<PeriodReport> {
-        let settings = self.remote.config.load()?.settings();
+        let settings = self.remote.config.settings()?;
         let events = Inputs::default().read_for_monitor(&self.files, &settings)?;
         let last =
             events.iter().map(|event| event.time).max().context("the files hold no events")?
