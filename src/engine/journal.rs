@@ -52,6 +52,8 @@ pub struct Journal {
 
 /// What the monitor now says of a pool, and how far that takes its stored timeline.
 struct Update {
+    pool: PoolName,
+    before: Position,
     /// The stored changes from this time on are to be checked against it. With `None` they all stand.
     revises: Option<Time>,
     items: Vec<Item>,
@@ -60,8 +62,9 @@ struct Update {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Effort {
-    /// Pools for which the snapshot does not hold enough are left as they are.
+    /// Pools for which the snapshot does not hold enough are left as they are. The rest share a commit.
     Quick,
+    /// Each pool has a commit of its own, since its events may take long to go through.
     Full,
 }
 
@@ -85,6 +88,7 @@ impl Journal {
 
     /// Stores all that `snapshot` shows.
     pub async fn catch_up(&self, snapshot: &Snapshot) -> Result<()> {
+        self.note(snapshot).await?;
         self.follow(snapshot, Effort::Full).await
     }
 
@@ -94,18 +98,24 @@ impl Journal {
     }
 
     async fn follow(&self, snapshot: &Snapshot, effort: Effort) -> Result<()> {
-        let positions: Positions = self.store.get(POSITIONS).await?;
-        let pools: BTreeSet<_> =
+        let mut positions: Positions = self.store.get(POSITIONS).await?;
+        let named: BTreeSet<_> =
             snapshot.statuses.iter().map(|status| &status.pool).chain(positions.keys()).collect();
         let is_known = |pool: &&PoolName| {
             !snapshot.is_unknown(pool) && !snapshot.settings.closed_pools.contains(pool)
         };
-        for pool in pools.into_iter().filter(is_known) {
-            let mut before = positions.get(pool).copied().unwrap_or_default();
-            while let Some(update) = self.update(pool, before, snapshot, effort).await?
-                && let Some(newer) = self.commit(pool, before, update).await?
-            {
-                before = newer;
+        let pools: Vec<_> = named.into_iter().filter(is_known).cloned().collect();
+        for together in pools.chunks(if effort == Effort::Quick { usize::MAX } else { 1 }) {
+            loop {
+                let mut updates = Vec::new();
+                for pool in together {
+                    let before = positions.get(pool).copied().unwrap_or_default();
+                    updates.extend(self.update(pool, before, snapshot, effort).await?);
+                }
+                if updates.is_empty() {
+                    break;
+                }
+                positions = self.commit(updates).await?;
             }
         }
         Ok(())
@@ -140,12 +150,14 @@ impl Journal {
             digest: timeline.digest(),
             fingerprint,
         };
+        let update =
+            |revises, items| Update { pool: pool.clone(), before, revises, items, position };
         if let Some(items) = timeline.after(before.digest) {
-            return Ok(Some(Update { revises: None, items, position }));
+            return Ok(Some(update(None, items)));
         }
         let from = self.unchanged_before(before, position, head).await?;
         if let Some(items) = timeline.since(from) {
-            return Ok(Some(Update { revises: Some(from), items, position }));
+            return Ok(Some(update(Some(from), items)));
         }
         if effort == Effort::Quick {
             return Ok(None);
@@ -155,7 +167,7 @@ impl Journal {
             != before
         {
             // Committing nothing gives the newer position.
-            return Ok(Some(Update { revises: None, items: Vec::new(), position: before }));
+            return Ok(Some(Update { position: before, ..update(None, Vec::new()) }));
         }
         let replay = replay(
             self.store.clone(),
@@ -165,7 +177,7 @@ impl Journal {
         );
         let items =
             tokio::task::spawn_blocking(on_own_thread(|| replay)).await.unwrap_or(Ok(None))?;
-        Ok(items.map(|items| Update { revises: Some(from), items, position }))
+        Ok(items.map(|items| update(Some(from), items)))
     }
 
     /// The time before which nothing can have changed between two positions.
@@ -187,35 +199,38 @@ impl Journal {
         Ok(self.store.earliest_change(before.seq, head).await?.min(before.time).min(expired))
     }
 
-    /// If the pool's position is no longer `before`, it stores nothing and gives the newer one.
-    async fn commit(
-        &self,
-        pool: &PoolName,
-        before: Position,
-        Update { revises, items, position }: Update,
-    ) -> Result<Option<Position>> {
+    /// Stores the updates, but for those of pools that someone else has moved on meanwhile. Gives
+    /// the positions as they then stand.
+    async fn commit(&self, updates: Vec<Update>) -> Result<Positions> {
         let now = self.clock.now();
-        let stored = match revises {
-            Some(from) => self.store.standing_changes(pool, from).await?,
-            None => Vec::new(),
-        };
-        let Difference { mut added, amended } = difference(stored, items, now);
-        mark_news(&mut added, now);
+        let mut differences = Vec::new();
+        for Update { pool, before, revises, items, position } in updates {
+            let stored = match revises {
+                Some(from) => self.store.standing_changes(&pool, from).await?,
+                None => Vec::new(),
+            };
+            differences.push((pool, before, position, difference(stored, items, now)));
+        }
 
         let mut tx = self.store.begin().await?;
         let mut positions: Positions = tx.get(POSITIONS).await?;
-        let found = positions.insert(pool.clone(), position).unwrap_or_default();
-        if found != before {
-            return tx.commit().await.map(|()| Some(found));
+        let mut all_added = Vec::new();
+        for (pool, before, position, Difference { mut added, amended }) in differences {
+            if positions.get(&pool).copied().unwrap_or_default() != before {
+                continue;
+            }
+            positions.insert(pool, position);
+            for change in &amended {
+                tx.amend_change(change).await?;
+            }
+            mark_news(&mut added, now);
+            all_added.extend(added);
         }
-        for change in &amended {
-            tx.amend_change(change).await?;
-        }
-        tx.add_changes(&added).await?;
+        tx.add_changes(&all_added).await?;
         tx.put(&Document::new(POSITIONS, &positions)).await?;
         tx.commit().await?;
-        added.iter().filter(|change| change.is_news).for_each(log);
-        Ok(None)
+        all_added.iter().filter(|change| change.is_news).for_each(log);
+        Ok(positions)
     }
 }
 
