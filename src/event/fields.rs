@@ -108,6 +108,26 @@ pub struct Defaults {
     pub vantage: Option<VantageName>,
 }
 
+/// What the fields that neighbouring probes mostly share were last read as.
+#[derive(Default)]
+pub struct Recent {
+    time: Last<Time>,
+    vantage: Last<VantageName>,
+    region: Last<Region>,
+}
+
+/// A field's latest text, and its meaning.
+struct Last<T> {
+    text: String,
+    meaning: Option<T>,
+}
+
+impl<T> Default for Last<T> {
+    fn default() -> Self {
+        Self { text: String::new(), meaning: None }
+    }
+}
+
 #[derive(Default)]
 pub struct Fields<'a>([Value<'a>; NAMES.len()]);
 
@@ -139,6 +159,20 @@ impl<'a> Fields<'a> {
         self.text(field)?.map(parse).transpose()
     }
 
+    /// The same as `optional`, but text that is the same as `last` is not read again.
+    fn repeated<T: FromStr<Err: Display> + Clone>(
+        &self,
+        field: Field,
+        last: &mut Last<T>,
+    ) -> Result<Option<T>, Problem> {
+        let Value::Text(text) = &self.0[field as usize] else { return self.optional(field) };
+        if last.text != *text {
+            last.meaning = self.optional(field)?;
+            text.as_ref().clone_into(&mut last.text);
+        }
+        Ok(last.meaning.clone())
+    }
+
     fn required<T: FromStr<Err: Display>>(&self, field: Field) -> Result<T, Problem> {
         self.optional(field)?.ok_or_else(|| missing(field))
     }
@@ -164,11 +198,11 @@ impl<'a> Fields<'a> {
         }
     }
 
-    fn time(&self, field: Field) -> Result<Option<Time>, Problem> {
+    fn time(&self, field: Field, last: &mut Last<Time>) -> Result<Option<Time>, Problem> {
         let stamp = match self.0[field as usize] {
             Value::Number(stamp) => stamp,
             Value::Whole(stamp) => stamp as f64,
-            _ => return self.optional(field),
+            _ => return self.repeated(field, last),
         };
         Time::from_unix(stamp).map(Some).map_err(|cause| Problem::new(field.name(), cause))
     }
@@ -192,14 +226,14 @@ impl<'a> Fields<'a> {
         })
     }
 
-    pub fn event(&self, defaults: &Defaults) -> Result<Event, Problem> {
+    pub fn event(&self, defaults: &Defaults, recent: &mut Recent) -> Result<Event, Problem> {
         let kind = match self.word(Field::Type, KINDS, TYPES)? {
             Some(kind) => kind,
             None => {
                 return Err(Problem::new("type", format!("is missing: it must be one of {TYPES}")));
             }
         };
-        self.event_with(defaults, |time| self.body(kind, time, defaults))
+        self.event_with(defaults, recent, |time, recent| self.body(kind, time, defaults, recent))
     }
 
     pub fn is_of_type(&self, types: &[&str]) -> bool {
@@ -212,31 +246,43 @@ impl<'a> Fields<'a> {
     pub fn event_with(
         &self,
         defaults: &Defaults,
-        body: impl FnOnce(Time) -> Result<Body, Problem>,
+        recent: &mut Recent,
+        body: impl FnOnce(Time, &mut Recent) -> Result<Body, Problem>,
     ) -> Result<Event, Problem> {
-        let given = self.time(Field::Time)?.or(defaults.time);
+        let given = self.time(Field::Time, &mut recent.time)?.or(defaults.time);
         let time = given.or(defaults.arrival).ok_or_else(|| missing(Field::Time))?;
         let id = self.text(Field::Id)?;
         if id.as_ref().is_some_and(|id| id.len() > MAX_ID_BYTES) {
             return Err(Problem::new("id", format!("is longer than {MAX_ID_BYTES} bytes")));
         }
-        Ok(Event { id: id.map(Into::into), timed: given.is_some(), time, body: body(time)? })
+        Ok(Event {
+            id: id.map(Into::into),
+            timed: given.is_some(),
+            time,
+            body: body(time, recent)?,
+        })
     }
 
-    fn body(&self, kind: Kind, time: Time, defaults: &Defaults) -> Result<Body, Problem> {
+    fn body(
+        &self,
+        kind: Kind,
+        time: Time,
+        defaults: &Defaults,
+        recent: &mut Recent,
+    ) -> Result<Body, Problem> {
         let unit = || self.required(Field::Unit);
         let units = || {
             let text = self.text(Field::Unit)?.ok_or_else(|| missing(Field::Unit))?;
             Unit::or_pattern(&text).map_err(|cause| Problem::new("unit", cause))
         };
         let pool = || Ok(self.optional(Field::Pool)?.or_else(|| defaults.pool.clone()));
-        let region = || {
+        let mut region = || {
             Ok(self
-                .optional(Field::Region)?
+                .repeated(Field::Region, &mut recent.region)?
                 .or_else(|| defaults.region.clone())
                 .and_then(Region::specific))
         };
-        let since = || match self.time(Field::Since)? {
+        let since = || match self.time(Field::Since, &mut Last::default())? {
             Some(since) if since > time => Err(Problem::new("since", "is later than `time`")),
             since => Ok(since),
         };
@@ -254,8 +300,10 @@ impl<'a> Fields<'a> {
             Kind::Probe => {
                 return Ok(Body::Probe(Probe {
                     unit: unit()?,
-                    vantage: (self.optional(Field::Vantage)?.or_else(|| defaults.vantage.clone()))
-                        .ok_or_else(|| missing(Field::Vantage))?,
+                    vantage: (self
+                        .repeated(Field::Vantage, &mut recent.vantage)?
+                        .or_else(|| defaults.vantage.clone()))
+                    .ok_or_else(|| missing(Field::Vantage))?,
                     region: region()?,
                     ok: self.flag(Field::Ok)?.ok_or_else(|| missing(Field::Ok))?,
                 }));

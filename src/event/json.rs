@@ -2,19 +2,29 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::iter::Peekable;
 
+use memchr::Memchr;
 use serde::de::{DeserializeSeed, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use super::fields::{Defaults, Field, Fields, Value};
+use super::fields::{Defaults, Field, Fields, Recent, Value};
 use super::{BadEvent, Batch, Body, Event, Fact, Problem, kept};
 
 const TYPICAL_BYTES: usize = 110;
 
 /// Reads every event in `text`, or none.
 pub fn parse_json(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
-    let mut reader = Reader { text, defaults, batch: Batch::default(), line: 1, counted: 0 };
+    let mut reader = Reader {
+        text,
+        defaults,
+        recent: Recent::default(),
+        batch: Batch::default(),
+        line: 1,
+        counted: 0,
+        line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).peekable(),
+    };
     reader.batch.events.reserve(text.len() / TYPICAL_BYTES);
     let mut offset = 0;
     loop {
@@ -32,17 +42,21 @@ pub fn parse_json(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
 struct Reader<'a> {
     text: &'a str,
     defaults: &'a Defaults,
+    recent: Recent,
     batch: Batch,
     /// The line that byte `counted` is on.
     line: usize,
     counted: usize,
+    /// Those from `counted` on.
+    line_ends: Peekable<Memchr<'a>>,
 }
 
 impl<'a> Reader<'a> {
     /// The text from `offset` on, which is now the place that errors are blamed on.
     fn rest(&mut self, offset: usize) -> &'a str {
-        self.line +=
-            memchr::memchr_iter(b'\n', &self.text.as_bytes()[self.counted..offset]).count();
+        while self.line_ends.next_if(|&end| end < offset).is_some() {
+            self.line += 1;
+        }
         self.counted = offset;
         &self.text[offset..]
     }
@@ -54,7 +68,7 @@ impl<'a> Reader<'a> {
         let mut reader = serde_json::Deserializer::from_str(self.rest(offset));
         reader.deserialize_map(&mut object).map_err(|error| self.not_json(&error))?;
         let length = reader.into_iter::<IgnoredAny>().byte_offset();
-        let event = (object.event(self.defaults))
+        let event = (object.event(self.defaults, &mut self.recent))
             .or_else(|problem| {
                 object.kept(&self.text[offset..offset + length], self.defaults, problem)
             })
@@ -110,8 +124,8 @@ struct Object<'a> {
 }
 
 impl Object<'_> {
-    fn event(&self, defaults: &Defaults) -> Result<Event, Problem> {
-        self.problem.clone().map_or_else(|| self.fields.event(defaults), Err)
+    fn event(&self, defaults: &Defaults, recent: &mut Recent) -> Result<Event, Problem> {
+        self.problem.clone().map_or_else(|| self.fields.event(defaults, recent), Err)
     }
 
     /// Reads `text` as one of burnwatch's own events. If it is none, its `problem` stands.
@@ -123,7 +137,8 @@ impl Object<'_> {
         // serde would quote the value, which may be a unit's name.
         let kept = serde_json::from_str(text)
             .map_err(|_| Problem::general("only `burnwatch export` writes events of this type"))?;
-        self.fields.event_with(defaults, |_| Ok(Body::Fact(Box::new(Fact::Kept(kept)))))
+        let body = Body::Fact(Box::new(Fact::Kept(kept)));
+        self.fields.event_with(defaults, &mut Recent::default(), |_, _| Ok(body))
     }
 }
 

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use csv::{Reader, ReaderBuilder, StringRecord};
 
-use super::fields::{Defaults, Field, Fields, Value};
+use super::fields::{Defaults, Field, Fields, Recent, Value};
 use super::formats::PassedOver;
 use super::{BadEvent, Batch, Event, Problem};
 use crate::types::time::{Span, Time};
@@ -136,6 +136,7 @@ impl Layout {
         let (mut batch, mut passed_over) = (Batch::default(), PassedOver::default());
         let mut titles =
             self.columns.clone().map(|Columns(columns)| (StringRecord::new(), columns));
+        let mut recent = Recent::default();
         let (mut line, mut counted) = (header.line, 0);
         for record in reader(body, header.delimiter).records() {
             let mut record =
@@ -165,7 +166,7 @@ impl Layout {
                 record.truncate(columns.len());
             }
             let fields = row(&record, columns).map_err(blame)?;
-            if let Some(event) = self.event(fields, &defaults).map_err(blame)? {
+            if let Some(event) = self.event(fields, &defaults, &mut recent).map_err(blame)? {
                 batch.push(event, line);
             }
         }
@@ -177,6 +178,7 @@ impl Layout {
         &'a self,
         mut fields: Fields<'a>,
         defaults: &Defaults,
+        recent: &mut Recent,
     ) -> Result<Option<Event>, Problem> {
         if let Some(event_type) = &self.event_type {
             // It is refused only where the row has a type of its own.
@@ -185,7 +187,7 @@ impl Layout {
         if !fields.translate_table_words() {
             return Ok(None);
         }
-        let event = fields.event(defaults)?;
+        let event = fields.event(defaults, recent)?;
         if self.columns.is_some() && event.timed && event.time < Time::EPOCH + LAST_DAY_NUMBER {
             let cause = "looks like a spreadsheet's day number: write the date as 2026-01-31";
             return Err(Problem::new("time", cause));

@@ -151,6 +151,21 @@ fn a_header_may_be_as_wide_as_a_spreadsheet_and_no_wider() {
 }
 
 #[test]
+fn an_event_takes_nothing_from_the_one_before_it() {
+    let lines = [
+        r#""vantage":"a","region":"ir","time":"2026-01-01T00:00:00Z""#,
+        r#""vantage":"a","region":"ir","time":"2026-01-01T00:00:00Z""#,
+        r#""vantage":"b","region":"","time":"2026-01-02T00:00:00Z""#,
+        r#""vantage":7,"region":"RU","time":1767225600"#,
+        r#""vantage":"b","time":"2026-01-02T00:00:00Z""#,
+        r#""vantage":"a","region":"RU","time":"2026-01-01T00:00:00Z""#,
+    ]
+    .map(|rest| format!(r#"{{"type":"probe","unit":"m1.example","ok":true,{rest}}}"#));
+    let alone: Vec<_> = lines.iter().flat_map(|line| parse(line).unwrap()).collect();
+    assert_eq!(parse(&lines.join("\n")).unwrap(), alone);
+}
+
+#[test]
 fn a_table_with_no_header_is_read_by_its_columns() {
     let text = "Updated: 2014-04-22 11:05:00\nIP;Domain;Court;Date\n\
                 192.0.2.1;m1.example;\"one, two\";2014-04-09;spare\n192.0.2.2;;three;2014-04-10\n";
