@@ -5,8 +5,9 @@ use sqlx::any::AnyRow;
 
 use super::{Link, Result};
 
-/// Statements hold a power of two of rows up to this, so that few of them need preparing.
-const MAX_ROWS: usize = 256;
+/// Statements hold a power of two of rows up to this, so that few of them need preparing. The time
+/// that SQLite takes to bind a statement's values grows with the square of their number.
+const MAX_ROWS: usize = 64;
 
 pub enum Cell {
     Number(i64),
