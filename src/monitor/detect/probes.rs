@@ -140,7 +140,8 @@ impl Pool {
             results.push(ResolvedProbe::new(subject, entry.index(), probe));
             entry.or_insert_with_key(|key| Vantage::new(key, now));
         }
-        results.sort_unstable_by_key(|result| result.rank);
+        // They come as a few runs that are in order, which the stable sort only has to merge.
+        results.sort_by_key(|result| result.rank);
         results.dedup_by_key(|result| result.rank);
         results
     }
