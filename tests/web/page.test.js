@@ -22,6 +22,13 @@ async function everyLook(page, name) {
   }
 }
 
+/** Checks that a phone shows every column of a report's tables, with no scrolling sideways. */
+async function everyColumnShows(page) {
+  await page.setViewportSize({ width: 375, height: 800 });
+  const hidden = await page.locator(".scrolls:visible").evaluateAll((tables) => tables.map((table) => table.scrollWidth - table.clientWidth));
+  assert.deepEqual(new Set(hidden), new Set([0]));
+}
+
 function history(pool) {
   const flags = ["simulate", "--events", "-", "--beta", "0.4", "--duration", "400h", "--change", "340h:burn=3", "--start", "2024-03-01", "--pool", pool];
   return execFileSync(BINARY, flags, { encoding: "utf8" });
@@ -78,7 +85,9 @@ test("the demo's page shows its alert once, with figures that agree, and names o
 
   const report = join(folder, "demo-report.html");
   execFileSync(BINARY, ["report", "--url", demo.url, "--from", "3d", "--html", report]);
-  await everyLook((await open(`file://${report}`)).page, "demo-report");
+  const { page: reportPage } = await open(`file://${report}`);
+  await everyLook(reportPage, "demo-report");
+  await everyColumnShows(reportPage);
 });
 
 test("dark sites and what to do about them come first", async (t) => {
@@ -143,6 +152,7 @@ test("the real mirror list has a page and a report", async () => {
     const { page, faults } = await open(`file://${path}`);
     await page.locator(line).first().waitFor();
     await everyLook(page, name);
+    if (path === report) await everyColumnShows(page);
     assert.deepEqual(faults, []);
   }
 });

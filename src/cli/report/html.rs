@@ -3,6 +3,7 @@
 use super::chart::chart;
 use super::sections::{self, Section};
 use crate::monitor::{PeriodReport, PoolReport};
+use crate::types::words::whole;
 
 const STYLE: &str = include_str!("style.css");
 /// A table's further rows are folded away, so that a busy month does not bury the next table.
@@ -49,7 +50,7 @@ fn table(Section { title, rows }: &Section) -> String {
         Some((shown, rest @ [_, ..])) => format!(
             "{}<details><summary>{} more</summary>{}</details>",
             part(shown),
-            rest.len(),
+            whole(rest.len() as u64),
             part(rest)
         ),
         _ => part(rows),
@@ -58,7 +59,16 @@ fn table(Section { title, rows }: &Section) -> String {
 }
 
 fn row(tag: &str, cells: &[String]) -> String {
-    format!("<tr>{}</tr>\n", cells.iter().map(|cell| element(tag, cell)).collect::<String>())
+    let cells: String =
+        cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", unbroken_words(cell))).collect();
+    format!("<tr>{cells}</tr>\n")
+}
+
+/// On a narrow screen a cell may wrap at its spaces, but not at the hyphens of a date or a name.
+fn unbroken_words(text: &str) -> String {
+    let markup =
+        |word: &str| if word.contains('-') { element("span", word) } else { escaped(word) };
+    text.split(' ').map(markup).collect::<Vec<_>>().join(" ")
 }
 
 #[cfg(test)]
@@ -67,7 +77,7 @@ mod tests {
 
     #[test]
     fn a_long_table_is_folded_and_loses_no_row() {
-        for (length, fold) in [(20, None), (23, Some("3 more"))] {
+        for (length, fold) in [(20, None), (23, Some("3 more")), (1_133, Some("1,113 more"))] {
             let rows = (0..=length).map(|number| vec![number.to_string()]).collect();
             let html = table(&Section { title: "Blocks", rows });
             assert_eq!(html.matches("<td>").count(), length);
@@ -76,5 +86,11 @@ mod tests {
                 fold
             );
         }
+    }
+
+    #[test]
+    fn a_cell_keeps_dates_and_names_whole_and_markup_as_text() {
+        assert_eq!(unbroken_words("2026-01-31 12:30"), "<span>2026-01-31</span> 12:30");
+        assert_eq!(unbroken_words("<b> <a-b>"), "&lt;b&gt; <span>&lt;a-b&gt;</span>");
     }
 }
