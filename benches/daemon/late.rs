@@ -41,8 +41,21 @@ pub fn late() {
     };
     // Ten times the usual size: 360 burns a day.
     server.load_history(365, 2000, "--mint-rate 480/day --beta 0.75");
-    // The usual delay is that of a daemon that has also written the year's timeline.
-    while server.connect().attempt("GET", "/api/v1/changes?limit=1", b"").is_err() {}
+    let slowest_post = std::thread::scope(|scope| {
+        let timeline_written = scope.spawn(|| {
+            while server.connect().attempt("GET", "/api/v1/changes?limit=1", b"").is_err() {}
+        });
+        let mut slowest = Duration::ZERO;
+        while !timeline_written.is_finished() {
+            let posted = Instant::now();
+            post(adopt("meanwhile", "meanwhile", unix_seconds()));
+            slowest = slowest.max(posted.elapsed());
+            std::thread::sleep(Duration::from_millis(50));
+        }
+        slowest
+    });
+    println!("the slowest post while a year's timeline is written: {slowest_post:.2?}");
+    // The usual delay is that of a daemon that has settled.
     std::thread::sleep(Duration::from_secs(4));
 
     // The pauses spread the burns evenly over the second between evaluations, and the five between late events.
