@@ -40,7 +40,16 @@ struct Position {
     fingerprint: u64,
 }
 
-type Positions = BTreeMap<PoolName, Position>;
+#[derive(Default, Serialize, Deserialize)]
+#[serde(transparent)]
+struct Positions(BTreeMap<PoolName, Position>);
+
+impl Positions {
+    /// A pool with nothing stored is at the start.
+    fn of(&self, pool: &PoolName) -> Position {
+        self.0.get(pool).copied().unwrap_or_default()
+    }
+}
 
 #[derive(Clone)]
 pub struct Journal {
@@ -100,7 +109,7 @@ impl Journal {
     async fn follow(&self, snapshot: &Snapshot, effort: Effort) -> Result<()> {
         let mut positions: Positions = self.store.get(POSITIONS).await?;
         let named: BTreeSet<_> =
-            snapshot.statuses.iter().map(|status| &status.pool).chain(positions.keys()).collect();
+            snapshot.statuses.iter().map(|status| &status.pool).chain(positions.0.keys()).collect();
         let is_known = |pool: &&PoolName| {
             !snapshot.is_unknown(pool) && !snapshot.settings.closed_pools.contains(pool)
         };
@@ -109,8 +118,7 @@ impl Journal {
             loop {
                 let mut updates = Vec::new();
                 for pool in together {
-                    let before = positions.get(pool).copied().unwrap_or_default();
-                    updates.extend(self.update(pool, before, snapshot, effort).await?);
+                    updates.extend(self.update(pool, positions.of(pool), snapshot, effort).await?);
                 }
                 if updates.is_empty() {
                     break;
@@ -131,13 +139,16 @@ impl Journal {
     ) -> Result<Option<Update>> {
         let (blank, settings) = (Timeline::default(), &snapshot.settings);
         let timeline = snapshot.monitor.timeline(pool).unwrap_or(&blank);
+        if timeline.digest() == before.digest {
+            return Ok(None);
+        }
         let time = snapshot
             .statuses
             .iter()
             .find(|status| status.pool == *pool)
             .map_or(snapshot.time, |status| status.time);
         let seq = snapshot.seq_of(pool);
-        if timeline.digest() == before.digest || seq < before.seq || time < before.time {
+        if seq < before.seq || time < before.time {
             return Ok(None);
         }
         let fingerprint =
@@ -163,9 +174,7 @@ impl Journal {
             return Ok(None);
         }
         let _turn = self.replaying.lock().await;
-        if self.store.get::<Positions>(POSITIONS).await?.get(pool).copied().unwrap_or_default()
-            != before
-        {
+        if self.store.get::<Positions>(POSITIONS).await?.of(pool) != before {
             // Committing nothing gives the newer position.
             return Ok(Some(Update { position: before, ..update(None, Vec::new()) }));
         }
@@ -216,10 +225,10 @@ impl Journal {
         let mut positions: Positions = tx.get(POSITIONS).await?;
         let mut all_added = Vec::new();
         for (pool, before, position, Difference { mut added, amended }) in differences {
-            if positions.get(&pool).copied().unwrap_or_default() != before {
+            if positions.of(&pool) != before {
                 continue;
             }
-            positions.insert(pool, position);
+            positions.0.insert(pool, position);
             for change in &amended {
                 tx.amend_change(change).await?;
             }
