@@ -21,8 +21,8 @@ pub fn parse_json(text: &str, defaults: &Defaults) -> Result<Batch, BadEvent> {
         defaults,
         recent: Recent::default(),
         batch: Batch::default(),
+        start: 0,
         line: 1,
-        counted: 0,
         line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).peekable(),
     };
     reader.batch.events.reserve(text.len() / TYPICAL_BYTES);
@@ -44,10 +44,11 @@ struct Reader<'a> {
     defaults: &'a Defaults,
     recent: Recent,
     batch: Batch,
-    /// The line that byte `counted` is on.
+    /// The byte at which the value that is being read starts.
+    start: usize,
+    /// The line that `start` is on.
     line: usize,
-    counted: usize,
-    /// Those from `counted` on.
+    /// The newlines from `start` on.
     line_ends: Peekable<Memchr<'a>>,
 }
 
@@ -57,7 +58,7 @@ impl<'a> Reader<'a> {
         while self.line_ends.next_if(|&end| end < offset).is_some() {
             self.line += 1;
         }
-        self.counted = offset;
+        self.start = offset;
         &self.text[offset..]
     }
 
@@ -108,7 +109,7 @@ impl<'a> Reader<'a> {
             None => format!("not valid JSON: {message}"),
         };
         // An object that was cut short on its own line only fails on the next.
-        let mut lines = self.text[self.counted..].lines();
+        let mut lines = self.text[self.start..].lines();
         let whole_line = lines.next().is_some_and(|line| line.starts_with("{\""))
             && lines.next().is_none_or(|line| line.starts_with('{'));
         let below = if whole_line { 0 } else { error.line().saturating_sub(1) };
