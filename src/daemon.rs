@@ -26,10 +26,10 @@ pub struct Daemon {
     instruments: Instruments,
     gate: Arc<http::Gate>,
     address: SocketAddr,
-    /// The server stops first, so that the requests in hand are still answered.
+    /// The servers stop first, so that the requests in hand are still answered.
     stop_serving: CancellationToken,
     stop_working: CancellationToken,
-    server: tokio::task::JoinHandle<()>,
+    servers: JoinSet<()>,
     workers: JoinSet<()>,
 }
 
@@ -38,9 +38,14 @@ impl Daemon {
     pub async fn start(config: Config, clock: Clock) -> Result<Self> {
         config.check_exposure()?;
         let gate = Arc::new(http::Gate::new(&config)?);
-        let listener = TcpListener::bind(config.listen)
-            .await
-            .with_context(|| format!("cannot listen on {}", config.listen))?;
+        let bind = async |address| {
+            TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))
+        };
+        let listener = bind(config.listen).await?;
+        let for_vantages = match config.vantages.listen {
+            Some(address) => Some(bind(address).await?),
+            None => None,
+        };
         let address = listener.local_addr()?;
         let store = Store::open(&config.database, Access::Daemon).await?;
 
@@ -51,13 +56,29 @@ impl Daemon {
         let engine =
             Engine::start(&store, configs.clone(), clock, render, &stop_working, &mut workers)
                 .await?;
-        let duties = Duties { store: store.clone(), engine: engine.clone(), configs };
+        let duties =
+            Duties { store: store.clone(), engine: engine.clone(), configs: configs.clone() };
         workers.spawn(duties.run(stop_working.clone()));
 
         let Engine {
-            clock, health, instruments, ingest, journal, skews, snapshots, silences, ..
+            actions,
+            clock,
+            health,
+            instruments,
+            ingest,
+            journal,
+            skews,
+            snapshots,
+            silences,
+            roster,
+            rotation,
+            ..
         } = engine;
         let handles = http::Handles {
+            actions,
+            configs,
+            roster,
+            rotation,
             clock,
             health,
             instruments: instruments.clone(),
@@ -67,8 +88,17 @@ impl Daemon {
             snapshots,
             silences,
         };
-        let server =
-            tokio::spawn(http::serve(listener, handles, gate.clone(), stop_serving.clone()));
+        let mut servers = JoinSet::new();
+        if let Some(listener) = for_vantages {
+            let port = http::VantagePort::new(handles.clone()).await?;
+            servers.spawn(http::serve_vantages(
+                listener,
+                port,
+                handles.health.clone(),
+                stop_serving.clone(),
+            ));
+        }
+        servers.spawn(http::serve(listener, handles, gate.clone(), stop_serving.clone()));
         Ok(Self {
             store,
             config,
@@ -77,7 +107,7 @@ impl Daemon {
             address,
             stop_serving,
             stop_working,
-            server,
+            servers,
             workers,
         })
     }
@@ -94,6 +124,7 @@ impl Daemon {
                 ("listen", config.listen != old.listen),
                 ("database", config.database.expose() != old.database.expose()),
                 ("tls", config.tls.is_some() != old.tls.is_some()),
+                ("vantages.listen", config.vantages.listen != old.vantages.listen),
                 ("log", config.log != old.log),
             ];
             if let Some((key, _)) = fixed.iter().find(|(_, changed)| *changed) {
@@ -118,7 +149,7 @@ impl Daemon {
     pub async fn failed(&mut self) {
         tokio::select! {
             _ = self.workers.join_next() => {}
-            _ = &mut self.server => {}
+            _ = self.servers.join_next() => {}
         }
     }
 
@@ -126,7 +157,7 @@ impl Daemon {
     pub async fn stop(mut self) {
         self.stop_serving.cancel();
         let in_order = async {
-            _ = self.server.await;
+            while self.servers.join_next().await.is_some() {}
             self.stop_working.cancel();
             while self.workers.join_next().await.is_some() {}
             self.store.close().await;

@@ -4,6 +4,7 @@
 //! It is a daemon and a command line first: see the README. As a library it offers only [`model`],
 //! the analytics and simulation core.
 
+mod api;
 mod cli;
 #[warn(clippy::wildcard_enum_match_arm)]
 mod config;
@@ -16,8 +17,14 @@ pub mod model;
 mod monitor;
 #[warn(clippy::wildcard_enum_match_arm)]
 mod notify;
+mod prober;
+#[cfg(unix)]
+mod rotate;
 mod sources;
 mod store;
 mod types;
 
 pub use cli::main;
+#[cfg(any(test, feature = "fuzz"))]
+#[doc(hidden)]
+pub use lab::fuzz;

@@ -11,7 +11,7 @@ use super::inputs::Inputs;
 use super::output::Out;
 use crate::lab::calibrate::{Calibration, Candidate, calibrate};
 use crate::model::calendar::Rhythm;
-use crate::model::world::Quota;
+use crate::model::world::{Quota, Renewal};
 use crate::monitor::Status;
 use crate::types::time::Span;
 use crate::types::words::{bare_figure, figure};
@@ -92,7 +92,7 @@ fn pool_config(regions: &[Calibration]) -> Value {
         "name": status.pool,
         "regions": regions.iter().map(|fit| &fit.status.region).collect::<Vec<_>>(),
         "buffer": (status.totals.mints > 0).then_some(status.buffer),
-        "model": fit.best.map(Candidate::setting).unwrap_or_default(),
+        "model": fit.best.map(Candidate::setting),
         "mint_capacity": status.lambda_intro_per_day.filter(|_| !has_lead_time).map(|rate| per_day(rate.estimate)),
         "minter": minter,
         "censor": without_nulls(json!({"calendar": status.censor.hours})),
@@ -115,7 +115,7 @@ fn minter_config(status: &Status) -> Value {
     let quota = minter.quota.as_ref().map(|quota| Quota {
         size: quota.size,
         period: Span::from_secs(quota.period_seconds),
-        renewal: None,
+        renewal: if quota.refilling { Renewal::Refilling } else { Renewal::Rolling },
     });
     without_nulls(json!({
         "lead_time": lead_time.map(|seconds| Span::from_secs(seconds.round().max(1.0))),

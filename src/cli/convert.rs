@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
+use super::access_log;
 use super::inputs::Inputs;
 use super::output::Out;
 use crate::event::Event;
@@ -20,6 +21,13 @@ pub struct Convert {
 
 impl Convert {
     pub fn run(self, out: &mut Out) -> Result<()> {
+        if self.inputs.streams_counts() {
+            for batch in access_log::count(&self.files, self.inputs.counter(&Settings::default())?)?
+            {
+                batch?.iter().try_for_each(|event| out.json(event))?;
+            }
+            return Ok(());
+        }
         let mut events =
             self.inputs.read(&self.files, &self.inputs.defaults(), &Settings::default())?;
         if !self.inputs.keep_ports {

@@ -9,15 +9,15 @@ use reqwest::Method;
 
 use super::output::Out;
 use super::remote::Remote;
-use super::send::post;
-use super::show::{self, or_dash};
-use crate::engine::{Clock, Mention};
+use super::show::{self, or_dash, titled};
+use crate::api::Mention;
+use crate::api::{ChangeQuery, Changes, TodoList, TodoQuery, UnitQuery, Units, UnmatchedNames};
 use crate::event::undo::{EventId, Undo};
-use crate::event::{Cause, Event, Fact};
-use crate::http::{ChangeQuery, Changes, TodoList, TodoQuery, UnitQuery, Units, UnmatchedNames};
-use crate::monitor::{Todo, UnitReport};
-use crate::store::{Change, Kind};
+use crate::event::{Cause, Event, Fact, FaultKind, Scope};
+use crate::monitor::{Repair, Retirement, Todo, UnitReport};
+use crate::store::{ActionKind, Change, Kind};
 use crate::types::name::Unit;
+use crate::types::system_time;
 use crate::types::time::{Span, Time};
 use crate::types::words::listed;
 
@@ -28,10 +28,6 @@ fn second(time: Time) -> String {
     time.floor(Span::seconds(1)).to_string()
 }
 
-fn titled(titles: &str, rows: impl Iterator<Item = Vec<String>>) -> Vec<Vec<String>> {
-    std::iter::once(titles.split(' ').map(String::from).collect()).chain(rows).collect()
-}
-
 #[derive(clap::Args)]
 pub struct ShowTodo {
     #[command(flatten)]
@@ -39,7 +35,10 @@ pub struct ShowTodo {
     /// Print the API's JSON
     #[arg(long)]
     json: bool,
-    /// Print the table's rows alone, with tabs between their cells
+    /// List the units that are offered for retirement in its place
+    #[arg(long, conflicts_with = "tsv")]
+    retire: bool,
+    /// Print the rows to release, replace or mint alone, with tabs between their cells
     #[arg(long, conflicts_with = "json")]
     tsv: bool,
     #[command(flatten)]
@@ -52,7 +51,7 @@ impl ShowTodo {
         let list: TodoList =
             daemon.ask(daemon.request(Method::GET, &["todo"]).query(&self.query)).await?;
         let row = |todo: &Todo| {
-            let Todo { action, pool, unit, site, provider, regions, since } = todo;
+            let Todo { action, pool, unit, site, provider, regions, since, .. } = todo;
             vec![
                 action.as_str().to_owned(),
                 pool.to_string(),
@@ -65,25 +64,55 @@ impl ShowTodo {
         };
         if self.json {
             out.json(&list)?;
-        } else if self.tsv {
-            list.todo.iter().try_for_each(|todo| writeln!(out, "{}", row(todo).join("\t")))?;
-        } else if list.todo.is_empty() {
-            writeln!(out, "There is nothing to do.")?;
-        } else {
+        } else if self.retire {
+            let row = |one: &Retirement| {
+                vec![
+                    one.unit.reveal().to_owned(),
+                    format!("{:?}", one.reason).to_lowercase(),
+                    one.pool.to_string(),
+                    or_dash(one.site.as_ref()),
+                    or_dash(one.provider.as_ref()),
+                    second(one.since),
+                ]
+            };
             show::table(
                 out,
-                &titled("ACTION POOL UNIT SITE PROVIDER REGIONS SINCE", list.todo.iter().map(row)),
+                &titled("UNIT REASON POOL SITE PROVIDER SINCE", list.retire.iter().map(row)),
             )?;
+        } else if self.tsv {
+            list.todo.iter().try_for_each(|todo| writeln!(out, "{}", row(todo).join("\t")))?;
+        } else if list.todo.is_empty() && list.repairs.is_empty() {
+            writeln!(out, "There is nothing to do.")?;
+        } else {
+            let with_advice = |todo: &Todo| {
+                [row(todo), Vec::from_iter(todo.scope.map(|scope| scope.advice().to_owned()))]
+                    .concat()
+            };
+            let rows = list.todo.iter().map(with_advice).chain(list.repairs.iter().map(repair_row));
+            show::table(out, &titled("ACTION POOL UNIT SITE PROVIDER REGIONS SINCE WHY", rows))?;
         }
         Ok(())
     }
+}
+
+fn repair_row(repair: &Repair) -> Vec<String> {
+    vec![
+        repair.action.as_str().to_owned(),
+        repair.pool.to_string(),
+        or_dash(repair.unit.as_ref().map(Unit::reveal)),
+        or_dash(repair.site.as_ref()),
+        or_dash(repair.provider.as_ref()),
+        listed(&repair.regions).replace(", ", ","),
+        second(repair.since),
+        repair.advice.clone(),
+    ]
 }
 
 #[derive(clap::Args)]
 pub struct ListUnits {
     #[command(flatten)]
     query: UnitQuery,
-    /// List the names in burns, retirements and recent probes that no pool has
+    /// List the names in burns, retirements, and recent probes and traffic that no pool has
     #[arg(long, conflicts_with = "UnitQuery")]
     unmatched: bool,
     /// Print the API's JSON
@@ -103,6 +132,7 @@ impl ListUnits {
                 let named_by = match name.named_by {
                     Mention::Loss => "a burn or retirement",
                     Mention::Probe => "probes",
+                    Mention::Traffic => "traffic",
                 };
                 vec![name.unit.reveal().to_owned(), named_by.to_owned(), second(name.since)]
             });
@@ -118,13 +148,23 @@ impl ListUnits {
             let UnitReport { unit, pool, region, state, since, site, provider, reserve, .. } =
                 report;
             let remark = if *reserve {
-                " reserve"
+                " RESERVE: do not publish"
             } else if report.replaced {
                 " replaced"
+            } else if report.fault.is_some() {
+                " failing"
+            } else if report.suspicion.is_some() {
+                " suspected"
+            } else if report.unverified {
+                " unverified"
+            } else if report.unprobed {
+                " unprobed"
+            } else if report.is_unjudged() && report.evidence.is_empty() {
+                " unjudged"
             } else {
                 ""
             };
-            let state = format!("{state:?}{remark}").to_lowercase();
+            let state = format!("{state:?}").to_lowercase() + remark;
             vec![
                 unit.reveal().to_owned(),
                 state,
@@ -193,13 +233,23 @@ pub(super) fn describe(change: &Change) -> String {
     let what = match change.kind {
         Kind::Burn if change.cause == Some(Cause::Takedown) => format!("{unit} was taken down"),
         Kind::Burn => format!("{unit} was blocked"),
-        Kind::Recovery => format!("{unit} works again"),
+        Kind::Recovery | Kind::Repair => format!("{unit} works again"),
+        Kind::Fault => {
+            format!("{unit} fails because {}", or_dash(change.fault.map(FaultKind::reason)))
+        }
+        Kind::Suspicion => format!("{unit} may be blocked"),
+        Kind::Dismissal => format!("{unit} is no longer suspected"),
         Kind::Mint => format!("{unit} was minted"),
         Kind::Adopt => format!("{unit} was adopted"),
         Kind::Retire => format!("{unit} was retired"),
         Kind::Buffer => format!("the buffer was set to {}", or_dash(change.size)),
         Kind::SiteDropped => "a site was dropped".to_owned(),
         Kind::Alert => format!("{alert} {}", change.state.map_or("", |state| state.as_str())),
+        Kind::Action => {
+            let deed = change.action.map_or("", ActionKind::told);
+            let about = if unit.is_empty() && alert.is_empty() { "" } else { ": " };
+            format!("{} {deed}{about}{unit}{alert}", or_dash(change.by.as_ref()))
+        }
         Kind::Correction => {
             let about = match (unit, alert) {
                 ("", "") => String::new(),
@@ -215,13 +265,17 @@ pub(super) fn describe(change: &Change) -> String {
         }
     };
     let details = [
+        change.collapse.as_ref().map(|collapse| format!("with {collapse}")),
         change.reserve.map(|_| "in reserve".to_owned()),
         change.replaces.as_ref().map(|unit| format!("in place of {}", unit.reveal())),
         change.site.as_ref().map(|site| format!("site {site}")),
         change.provider.as_ref().map(|provider| format!("at {provider}")),
         change.event.map(|event| format!("event {event}")),
     ];
-    listed(std::iter::once(what.trim_end().to_owned()).chain(details.into_iter().flatten()))
+    let text =
+        listed(std::iter::once(what.trim_end().to_owned()).chain(details.into_iter().flatten()));
+    let advice = change.scope.map(Scope::advice).or(change.fault.map(FaultKind::advice));
+    advice.map_or(text.clone(), |advice| format!("{text}. {advice}"))
 }
 
 #[derive(clap::Args)]
@@ -243,8 +297,8 @@ fn undo(text: &str) -> Result<Undo> {
 impl TakeBack {
     pub async fn run(self, out: &mut Out) -> Result<()> {
         // With its time fixed here, a repeated attempt takes back the same event, and not another.
-        let event = Event::fact(Clock::system(), Fact::Undo(self.undo));
-        let receipt = post(&self.remote.connect()?, &[event], RETRIES).await?;
+        let event = Event::fact(system_time(), Fact::Undo(self.undo));
+        let receipt = self.remote.connect()?.post(&[event], RETRIES).await?;
         Ok(receipt.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?)
     }
 }

@@ -1,5 +1,6 @@
 //! Events from the versions of a list: files, or a file's history in git.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -7,12 +8,15 @@ use rayon::prelude::*;
 
 use super::git::{Version, Versions};
 use super::inputs::{name, note_passed_over};
-use super::output::progress;
-use crate::engine::Clock;
+use super::output::{note, progress};
 use crate::event::formats::PassedOver;
-use crate::event::formats::inventory::{List, ListFormat, Removal, Rules, Tracker};
+use crate::event::formats::inventory::{
+    List, ListFormat, ListReader, ListRules, Removal, Select, Tracker, UnitFrom,
+};
 use crate::event::input;
 use crate::event::{Defaults, Event};
+use crate::monitor::settings::Settings;
+use crate::types::system_time;
 use crate::types::time::{Span, Time};
 
 /// This many versions are parsed side by side.
@@ -24,6 +28,12 @@ pub struct ListOptions {
     /// The list's format [default: detected, but never urls]
     #[arg(long, value_name = "FORMAT")]
     format: Option<ListFormat>,
+    /// Take the hosts at this JSONPath, such as '$.items[*].host', from any JSON or YAML
+    #[arg(long, value_name = "JSONPATH", conflicts_with = "format")]
+    select: Option<Select>,
+    /// Which of a proxy's two names is the unit [default: address]
+    #[arg(long, value_name = "WHICH")]
+    unit_from: Option<UnitFrom>,
     /// Read every version of the file in its git repository
     #[arg(long)]
     git: bool,
@@ -44,22 +54,29 @@ impl ListOptions {
         &self,
         files: &[PathBuf],
         defaults: &Defaults,
+        settings: &Settings,
         keep_ports: bool,
     ) -> Result<Vec<Event>> {
         let grace = self.grace.unwrap_or(Span::hours(24));
-        let rules = Rules {
+        let rules = ListRules {
             pool: defaults.pool.clone(),
             removal: self.removal.unwrap_or_default(),
             grace,
             mass_grace: grace,
             buffer_from_sites: self.buffer_from_sites,
             probe: true,
-            keep_ports,
+            keep_ports: keep_ports || settings.counts_ports(defaults.pool.as_ref()),
+            by_domain: settings.counts_domains(defaults.pool.as_ref()),
         };
         let mut history = History {
             tracker: Tracker::default(),
             rules,
-            format: self.format,
+            reader: ListReader {
+                format: self.format,
+                select: self.select.clone(),
+                unit_from: self.unit_from,
+            },
+            warnings: BTreeSet::new(),
             latest: Time::EPOCH,
             events: Vec::new(),
         };
@@ -71,7 +88,9 @@ impl ListOptions {
             };
             read.with_context(|| name(path))?;
         }
-        history.pass_time(Clock::system());
+        ensure!(!history.events.is_empty(), "the list has no units");
+        history.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        history.pass_time(system_time());
         history.events.sort_by_key(|event| event.time);
         Ok(history.events)
     }
@@ -79,8 +98,9 @@ impl ListOptions {
 
 struct History {
     tracker: Tracker,
-    rules: Rules,
-    format: Option<ListFormat>,
+    rules: ListRules,
+    reader: ListReader,
+    warnings: BTreeSet<&'static str>,
     /// The time of the latest version.
     latest: Time,
     events: Vec<Event>,
@@ -93,13 +113,16 @@ impl History {
         self.events.extend(self.tracker.wait(self.latest, &self.rules));
     }
 
+    /// A version with only notices and placeholders is sound, and changes nothing.
     fn parse(&self, text: &str) -> Result<List> {
-        List::parse(text, self.format)?.finished().with_units()
+        let list = self.reader.read(text)?.finished();
+        if list.passed_over.count() > 0 { Ok(list) } else { list.with_units() }
     }
 
     /// Gives what the list passed over.
     fn add(&mut self, time: Time, mut list: List) -> PassedOver {
         let passed_over = std::mem::take(&mut list.passed_over);
+        self.warnings.extend(list.warning());
         self.pass_time(time);
         self.events.extend(self.tracker.update(list, self.latest, &self.rules));
         passed_over
@@ -111,8 +134,10 @@ impl History {
             Some(Time::EPOCH + modified.duration_since(std::time::UNIX_EPOCH).ok()?.into())
         };
         let list = self.parse(&input::read(path)?)?;
-        let entries = self.add(time.or_else(changed).unwrap_or_else(Clock::system), list);
+        let entries = self.add(time.or_else(changed).unwrap_or_else(system_time), list);
         note_passed_over(path, &entries, "entries");
+        // Files may be successive fetches. Commits are not, since each is a change.
+        self.warnings.extend(self.tracker.warning());
         Ok(())
     }
 

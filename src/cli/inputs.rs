@@ -5,14 +5,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use encoding_rs::Encoding;
 
+use super::access_log::{self, LogOptions};
 use super::history::ListOptions;
 use super::output::note;
+use crate::config::{assign_pools, drop_ports};
+use crate::event::formats::access_log::Counter;
 use crate::event::formats::{PassedOver, censored_planet, ooni};
 use crate::event::input;
 use crate::event::{Batch, Columns, Defaults, Event, Layout};
 use crate::lab;
 use crate::monitor::settings::Settings;
-use crate::monitor::{assign_pools, drop_ports};
 use crate::types::name::{PoolName, Region, VantageName};
 use crate::types::time::Time;
 use crate::types::words::counted;
@@ -31,9 +33,12 @@ pub enum Format {
     #[value(alias = "censored-planet")]
     Censoredplanet,
     /// Versions of a list of mirrors: Bypass Censorship, Reporters Without Borders, a proxy
-    /// subscription, Tor bridges, or one a line
+    /// subscription or client's config, Tor bridges, or one a line
     #[value(alias = "bypass", alias = "rsf", alias = "list")]
     Inventory,
+    /// Access logs, as counts of visitors: CloudFront, Cloudflare, Caddy, or any with a line of JSON
+    /// for each request
+    AccessLog,
 }
 
 #[derive(Default, clap::Args)]
@@ -63,6 +68,8 @@ pub struct Inputs {
     table: TableOptions,
     #[command(flatten)]
     list: ListOptions,
+    #[command(flatten)]
+    logs: LogOptions,
 }
 
 #[derive(Default, clap::Args)]
@@ -71,7 +78,7 @@ struct TableOptions {
     /// The file's encoding, such as windows-1251 [default: UTF-8 or UTF-16]
     #[arg(long, value_parser = encoding)]
     encoding: Option<&'static Encoding>,
-    /// The columns that hold each field, such as unit=2,time=6, in place of a header
+    /// The columns that hold each field, by title or number, such as unit=domain,time=6
     #[arg(long)]
     columns: Option<Columns>,
     /// The type of event, such as burn, for rows that have none
@@ -117,6 +124,16 @@ impl Inputs {
         }
     }
 
+    /// Whether the files are access logs whose counts need not all be held at once.
+    pub fn streams_counts(&self) -> bool {
+        self.from == Some(Format::AccessLog) && !self.adopt
+    }
+
+    pub fn counter(&self, settings: &Settings) -> Result<Counter> {
+        let keep_ports = self.keep_ports || settings.counts_ports(self.pool.as_ref());
+        self.logs.counter(self.region.clone(), keep_ports)
+    }
+
     /// Every event in `files`, or the first thing wrong with them.
     pub fn read(
         &self,
@@ -126,11 +143,11 @@ impl Inputs {
     ) -> Result<Vec<Event>> {
         let mut events = Vec::new();
         if self.from == Some(Format::Inventory) {
-            events = self.list.events(
-                files,
-                defaults,
-                self.keep_ports || settings.counts_ports(self.pool.as_ref()),
-            )?;
+            events = self.list.events(files, defaults, settings, self.keep_ports)?;
+        } else if self.from == Some(Format::AccessLog) {
+            for batch in access_log::count(files, self.counter(settings)?)? {
+                events.append(&mut batch?);
+            }
         } else {
             for path in files {
                 self.read_one(path, defaults, &mut events).with_context(|| name(path))?;

@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::output::Out;
 use super::remote::Remote;
 use super::{replay, show};
-use crate::http::{Statuses, Units};
+use crate::api::{Statuses, Units};
 use crate::monitor::Level;
 use crate::types::name::{PoolName, Region, Unit};
 use crate::types::time::{Span, Time, When};

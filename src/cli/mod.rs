@@ -1,5 +1,6 @@
 //! The command line.
 
+mod access_log;
 mod calibrate;
 mod convert;
 mod daily;
@@ -16,6 +17,7 @@ mod remote;
 mod replay;
 mod report;
 mod send;
+mod send_logs;
 mod serve;
 mod show;
 mod silence;
@@ -27,6 +29,7 @@ mod terminal;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -39,7 +42,7 @@ use crate::monitor::settings::Settings;
 /// Watches whether a censor burns your domains faster than you can mint them.
 ///
 /// A unit is a name that the censor can block, such as a mirror's domain. The censor burns units, and
-/// you mint new ones. burnwatch finds the burns in your probes, lists what to replace, and alerts you
+/// you mint new ones. burnwatch finds the burns in your probes or traffic, lists what to replace, and alerts you
 /// when minting no longer keeps up.
 #[derive(Parser)]
 #[command(version, max_term_width = 100, after_help = "Start with `burnwatch demo`.")]
@@ -74,9 +77,9 @@ enum Command {
     /// Show a unit's state and the evidence for it
     Explain(inspect::Explain),
     /// Work out the mint rate, buffer, endpoints and providers that you need
-    Plan(plan::MakePlan),
+    Plan(Box<plan::MakePlan>),
     /// Send one event, or files of them, to a daemon
-    Send(send::Send),
+    Send(Box<send::Send>),
     /// Keep alerts from receivers for a while
     #[command(subcommand)]
     Silence(silence::Silence),
@@ -95,7 +98,7 @@ enum Command {
     /// Compute the exact frontier, in the paper's units
     Frontier(frontier::ShowFrontier),
     /// Simulate the model, or write the events of a simulated deployment
-    Simulate(simulate::Simulate),
+    Simulate(Box<simulate::Simulate>),
     /// Regenerate the paper's figures and tables as CSV and SVG
     Sweep(sweep::Sweep),
     /// Print the OpenAPI document of the HTTP interface
@@ -198,10 +201,13 @@ impl Command {
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     /// More threads would only hold more memory: commits are made one at a time.
     const MAX_WORKERS: usize = 4;
+    /// What a report or a recompute took goes back to the system when its thread ends.
+    const IDLE_THREAD: Duration = Duration::from_secs(2);
     let workers =
         std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, MAX_WORKERS));
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build()?;
+        builder.worker_threads(workers).thread_keep_alive(IDLE_THREAD).enable_all().build()?;
     let outcome = runtime.block_on(work);
     runtime.shutdown_background();
     outcome

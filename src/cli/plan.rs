@@ -1,21 +1,29 @@
 //! `plan`.
 
+use std::convert::Infallible;
 use std::io::Write;
+use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use reqwest::Method;
 
+use super::inputs::Inputs;
 use super::output::Out;
 use super::remote::Remote;
-use crate::http::PlanQuery;
+use crate::api::PlanQuery;
+use crate::lab::replay::Replay;
 use crate::model::plan::Plan;
+use crate::monitor::Status;
 use crate::types::time::Span;
-use crate::types::words::{figure, percent, ratio, rounded_up};
+use crate::types::words::{figure, listed, percent, ratio, rounded_up};
 
-/// With --burn-rate and no --url or --pool it needs no daemon. Otherwise it starts from a running
-/// daemon's estimates, and each flag replaces one of them.
+/// With files, or with --burn-rate and no --url or --pool, it needs no daemon. It starts from the
+/// pool in the files or in the daemon, and each flag replaces one of that pool's figures.
 #[derive(clap::Args)]
 pub struct MakePlan {
+    /// Files of events to plan from, in place of a daemon
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
     #[command(flatten)]
     query: PlanQuery,
     /// Print JSON
@@ -27,7 +35,9 @@ pub struct MakePlan {
 
 impl MakePlan {
     pub async fn run(self, out: &mut Out) -> Result<()> {
-        let plan: Plan = if self.query.burn_rate.is_some()
+        let plan: Plan = if !self.files.is_empty() {
+            self.of_files()?
+        } else if self.query.burn_rate.is_some()
             && self.query.pool.is_none()
             && !self.remote.is_given()
         {
@@ -45,11 +55,16 @@ impl MakePlan {
         out.row("Mint capacity a day", plan.mint_per_day.map(figure))?;
         out.row("β", plan.beta.map(ratio))?;
         out.row("Frontier β*", plan.beta_star.map(ratio))?;
+        out.row("Sessions kept, predicted", plan.availability_interval.map(percent))?;
+        out.row("Sessions kept, expected", plan.lost_to.and(plan.expected_interval).map(percent))?;
         out.row("Time with service", plan.availability_avg.map(percent))?;
         out.row("Mints needed a day", plan.required_mint_per_day.map(rounded_up))?;
         let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
         out.row("Lead time", span(plan.lead_time_seconds))?;
         out.row("Lead time needed", span(plan.required_lead_time_seconds))?;
+        out.row("Longest time to notice", span(plan.required_notice_seconds))?;
+        out.row("Longest time to release", span(plan.required_release_seconds))?;
+        out.row("Order successors at", span(plan.advised_retire_after_seconds))?;
         out.row("Quota needed", plan.required_quota)?;
         out.row("Buffer needed", plan.required_buffer)?;
         out.row("Spares needed", plan.spares)?;
@@ -63,5 +78,25 @@ impl MakePlan {
         out.row("Cost a day", plan.cost_per_day.map(|cost| format!("{cost:.2}")))?;
         out.row("Least cost of minting", plan.cost_floor_per_day.map(|cost| format!("{cost:.2}")))?;
         Ok(())
+    }
+
+    fn of_files(&self) -> Result<Plan> {
+        let settings = self.remote.config.settings()?;
+        let events = Inputs::default().read_for_monitor(&self.files, &settings)?;
+        let Ok(Replay { monitor, context, statuses }) =
+            Replay::run(events, settings, None, |_| Ok::<(), Infallible>(()));
+        let PlanQuery { pool, region, .. } = &self.query;
+        let is_meant = |status: &&Status| {
+            pool.as_ref().is_none_or(|pool| *pool == status.pool)
+                && region.as_ref().is_none_or(|region| *region == status.region)
+        };
+        let [status] = Vec::from_iter(statuses.iter().filter(is_meant))[..] else {
+            let places =
+                statuses.iter().map(|status| format!("{} in {}", status.pool, status.region));
+            bail!("give the --pool and --region of one of these: {}", listed(places));
+        };
+        let mut plan = self.query.question(monitor.question(status, &context.settings))?.plan();
+        plan.advice.splice(..0, status.doubts_about_plans().map(str::to_owned));
+        Ok(plan)
     }
 }

@@ -1,15 +1,16 @@
-//! Talking to a running daemon.
+//! The flags that say where a daemon is, and the sum of its receipts.
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
-use reqwest::{Certificate, Client, Method, RequestBuilder, StatusCode};
-use serde::de::DeserializeOwned;
+use reqwest::Certificate;
+use url::Url;
 
 use super::ConfigFile;
+use crate::api::client::Trust;
+use crate::api::{Connection, tls};
 use crate::config::{Entrance, Secret, SecretUrl, load_part};
-use crate::http::client::{self, RequestError, Route};
-use crate::types::time::Span;
+use crate::store::Receipt;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Daemon")]
@@ -27,12 +28,6 @@ pub struct Remote {
     pub(super) config: ConfigFile,
 }
 
-pub struct Connection {
-    client: Client,
-    base: SecretUrl,
-    token: Option<Secret>,
-}
-
 impl Remote {
     pub fn is_given(&self) -> bool {
         self.url.is_some()
@@ -42,54 +37,42 @@ impl Remote {
         // A broken config must not stand in the way of a command that has no need of it.
         let is_needed = self.url.is_none() || self.token.is_none();
         let entrance: Entrance = load_part(self.config.config.as_deref().filter(|_| is_needed))?;
-        let certificate =
-            |path: &PathBuf| -> Result<_> { Ok(Certificate::from_pem(&std::fs::read(path)?)?) };
-        let trust = self.ca_cert.as_ref().map(certificate).transpose().context("--ca-cert")?;
         let url = self.url.clone().unwrap_or_else(|| entrance.url());
         let url = if url.contains("://") { url } else { format!("http://{url}") };
-        let mut daemon = Connection::new(&url, self.token.as_deref().map(Secret::new), trust)?;
-        if daemon.token.is_none() && entrance.is_at(daemon.base.expose()) {
-            daemon.token = entrance.admin_token()?;
+        let url = SecretUrl::parse(&url).map_err(|cause| anyhow!("--url {cause}"))?;
+        let token = match &self.token {
+            Some(token) => Some(Secret::new(token)),
+            None if entrance.is_at(url.expose()) => entrance.admin_token()?,
+            None => None,
+        };
+        let trust = self.trust(&entrance, url.expose())?;
+        Connection::new(url, token, trust)
+    }
+
+    /// The daemon's certificate is for the name that others reach it by. So on its own host it is known by
+    /// having the certificate in its config, unless `--ca-cert` can vouch for it.
+    fn trust(&self, entrance: &Entrance, url: &Url) -> Result<Trust> {
+        let read =
+            |path: &PathBuf| -> Result<_> { Ok(Certificate::from_pem(&std::fs::read(path)?)?) };
+        let given = self.ca_cert.as_ref().map(read).transpose().context("--ca-cert")?;
+        if let Some(own) = entrance.certificate_at(url)
+            && let Some(is_for_host) = tls::is_for_host(own, url.host_str().unwrap_or_default())
+            && !(is_for_host && given.is_some())
+        {
+            return Ok(Trust::Only(own.to_owned()));
         }
-        Ok(daemon)
+        Ok(given.map_or(Trust::System, Trust::Also))
     }
 }
 
-impl Connection {
-    pub fn new(url: &str, token: Option<Secret>, trust: Option<Certificate>) -> Result<Self> {
-        let base = SecretUrl::parse(url).map_err(|cause| anyhow!("--url {cause}"))?;
-        Ok(Self {
-            client: client::build(Span::minutes(2), Route { trust, ..Route::default() })?,
-            base,
-            token,
-        })
-    }
-
-    /// A request for `/api/v1/{route}`.
-    pub fn request(&self, method: Method, route: &[&str]) -> RequestBuilder {
-        client::with_token(
-            self.client.request(method, self.base.join(&[&["api", "v1"], route].concat())),
-            self.token.as_ref(),
-        )
-    }
-
-    pub async fn ask<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
-        let body = client::fetch(request).await.map_err(|failure| self.explain(&failure))?;
-        serde_json::from_slice(&body).context("the reply is not from burnwatch")
-    }
-
-    pub fn explain(&self, failure: &RequestError) -> anyhow::Error {
-        let said: serde_json::Value = serde_json::from_slice(&failure.body).unwrap_or_default();
-        match (failure.status, said["error"].as_str()) {
-            (Some(StatusCode::UNAUTHORIZED), _) if self.token.is_none() => {
-                anyhow!("the daemon needs a token: give --token ({failure})")
-            }
-            (Some(_), Some(error)) => anyhow!("{error} ({failure})"),
-            (Some(_), None) => anyhow!("the daemon answered {failure}"),
-            (None, _) => anyhow!(
-                "no daemon answers at {}: {failure}",
-                self.base.expose().origin().ascii_serialization()
-            ),
+/// Adds one batch's receipt to the `total`, which keeps each note once.
+pub fn add_receipt(total: &mut Receipt, receipt: Receipt) {
+    total.accepted += receipt.accepted;
+    total.duplicates += receipt.duplicates;
+    total.expired += receipt.expired;
+    for note in receipt.notes {
+        if !total.notes.contains(&note) {
+            total.notes.push(note);
         }
     }
 }

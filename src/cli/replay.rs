@@ -13,8 +13,9 @@ use super::{ConfigFile, show};
 use crate::event::Event;
 use crate::http::metrics::render_past;
 use crate::http::page;
+use crate::lab::finding::Finding;
 use crate::lab::replay::{Line, Replay};
-use crate::monitor::{Finding, Status};
+use crate::monitor::Status;
 use crate::types::time::Span;
 use crate::types::words::{counted, ratio};
 

@@ -1,30 +1,29 @@
 //! `send`.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
-use reqwest::{Method, StatusCode};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use reqwest::Method;
+use smol_str::format_smolstr;
 
 use super::inputs::Inputs;
 use super::output::{Out, note, progress};
-use super::remote::{Connection, Remote};
-use crate::engine::Clock;
-use crate::event::formats::inventory::{Entry, List};
+use super::remote::{Remote, add_receipt};
+use super::send_logs;
+use crate::api::{Connection, TodoList, Units, UnmatchedNames};
+use crate::event::formats::inventory::{Entry, List, ListReader};
 use crate::event::kept::Kept;
-use crate::event::{Defaults, Event, input, parse_json};
-use crate::http::UnmatchedNames;
-use crate::http::client;
+use crate::event::{Body, Defaults, Event, Fact, Listing, input, parse_json};
 use crate::monitor::settings::Settings;
 use crate::store::Receipt;
+use crate::types::name::Unit;
+use crate::types::system_time;
 use crate::types::words::counted;
 
 const BATCH: usize = 5000;
 /// How long it waits to learn whether a name is known.
 const SLIP_CHECK: Duration = Duration::from_secs(2);
-const FIRST_RETRY: Duration = Duration::from_millis(500);
-const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
 /// What an event is about, and the site that a list gives it.
 type Subject = (String, Entry);
@@ -32,8 +31,9 @@ type Subject = (String, Entry);
 #[derive(clap::Args)]
 #[command(after_help = "Events:
   mint UNIT…       a new unit went into service
-  adopt UNIT…      it was in service already; again, to change its site, provider or pool, or to release it
-  burn UNIT…       it is blocked; *.parent is every unit under that name
+  adopt UNIT…      it was in service already; again, to change its site, provider or pool, or to release a reserve
+  suspect UNIT…    it may be blocked, as when a reader complains; `burnwatch dismiss` takes that back
+  burn UNIT…       it is blocked, in --region or else everywhere; *.parent is every unit under that name
   recover UNIT…    its block has lifted
   retire UNIT…     you took it out of service
   probe UNIT…      one test of whether it can be reached
@@ -44,10 +44,12 @@ In place of a UNIT, give a file that lists them.
 
 Examples:
   burnwatch send mint m7.example --provider fastly --replaces m2.example
+  burnwatch send burn m2.example --region IR
   burnwatch send adopt mirrors.txt
   burnwatch send probe m7.example --vantage tehran-1 --region IR --ok false
   burnwatch send buffer 12
   burnwatch send address edge-1 --state rotated
+  burnwatch send --from access-log --follow /var/log/nginx/visits.log
   burnwatch send history.jsonl.gz")]
 pub struct Send {
     /// An event's type and its unit, size or endpoint; or files, where - is standard input
@@ -65,18 +67,33 @@ pub struct Send {
     /// For a mint or adopt: hold it back from readers and probers
     #[arg(long)]
     reserve: bool,
-    /// For a mint or adopt: the burned unit whose place it takes
+    /// For an adopt: put a reserve before readers, even if no site waits for it
+    #[arg(long, conflicts_with = "reserve")]
+    release: bool,
+    /// For a mint or adopt: the burned unit whose place it takes, and whose site it serves
     #[arg(long, value_name = "UNIT")]
     replaces: Option<String>,
+    /// For a mint or adopt: how far a probe must get: https, tls, tls_unverified or tcp
+    #[arg(long, value_name = "HOW")]
+    probe_by: Option<String>,
+    /// For a mint or adopt: where probers connect, if that is not the unit's own host and port
+    #[arg(long, value_name = "HOST[:PORT]")]
+    connect_to: Option<String>,
+    /// For a mint or adopt: the name that probers ask for in TLS, if that is not the unit's own
+    #[arg(long, value_name = "NAME")]
+    server_name: Option<String>,
     /// For an address: rotated or blocked
     #[arg(long)]
     state: Option<String>,
-    /// The event's identity
+    /// The event's identity; with several names, each gets this and its name
     #[arg(long)]
     id: Option<String>,
     /// How often to try again when the daemon is away or busy
     #[arg(long, default_value_t = 6)]
     retries: u32,
+    /// With --from access-log: go on sending as the files grow and are rotated
+    #[arg(long, conflicts_with_all = ["adopt", "retries"])]
+    follow: bool,
     #[command(flatten)]
     inputs: Inputs,
     #[command(flatten)]
@@ -85,26 +102,28 @@ pub struct Send {
 
 impl Send {
     pub async fn run(self, out: &mut Out) -> Result<()> {
+        if self.inputs.streams_counts() {
+            return self.send_logs(out).await;
+        }
+        ensure!(!self.follow, "--follow needs --from access-log");
         // With the time fixed here, an attempt whose reply was lost can safely be repeated.
-        let defaults = Defaults { arrival: Some(Clock::system()), ..self.inputs.defaults() };
+        let defaults = Defaults { arrival: Some(system_time()), ..self.inputs.defaults() };
         let mut events = self.events(&defaults)?;
         events.iter_mut().for_each(|event| event.timed = true);
         // Mints go before the burns that name them, however the files are ordered.
         events.sort_by_key(|event| event.time);
 
         let daemon = self.remote.connect()?;
+        if self.words[0] == "adopt" && !self.release {
+            keep_corrected_reserves(&daemon, &mut events).await;
+        }
         let (bar, mut total) = (progress(events.len()), Receipt::default());
-        let mut seen_notes = HashSet::new();
         for batch in batches(&events) {
-            let receipt = post(&daemon, batch, self.retries)
+            let receipt = daemon
+                .post(batch, self.retries)
                 .await
                 .with_context(|| format!("after {} of {} events", bar.position(), events.len()))?;
-            total.accepted += receipt.accepted;
-            total.duplicates += receipt.duplicates;
-            total.expired += receipt.expired;
-            total
-                .notes
-                .extend(receipt.notes.into_iter().filter(|note| seen_notes.insert(note.clone())));
+            add_receipt(&mut total, receipt);
             bar.inc(batch.len() as u64);
         }
         bar.finish_and_clear();
@@ -115,9 +134,24 @@ impl Send {
         Ok(out.json(&total)?)
     }
 
+    async fn send_logs(&self, out: &mut Out) -> Result<()> {
+        let files: Vec<_> = self.words.iter().map(PathBuf::from).collect();
+        let (counter, daemon) =
+            (self.inputs.counter(&Settings::default())?, self.remote.connect()?);
+        if self.follow {
+            ensure!(!self.words.contains(&"-".into()), "--follow takes files, not standard input");
+            return send_logs::follow(files, counter, &daemon).await;
+        }
+        let total = send_logs::once(&files, counter, &daemon, self.retries).await?;
+        total.notes.iter().for_each(note);
+        Ok(out.json(&total)?)
+    }
+
     fn events(&self, defaults: &Defaults) -> Result<Vec<Event>> {
         let field = match self.words[0].as_str() {
-            "mint" | "adopt" | "probe" | "burn" | "recover" | "retire" => "unit",
+            "mint" | "adopt" | "probe" | "suspect" | "dismiss" | "burn" | "recover" | "retire" => {
+                "unit"
+            }
             "buffer" => "size",
             "address" => "endpoint",
             word if word != "-" && !Path::new(word).exists() => {
@@ -146,8 +180,11 @@ impl Send {
                 "site": site.clone().or(listed.site.map(|name| name.to_string())),
                 "state": state,
                 "id": id,
-                "probe": !self.reserve && !listed.is_reserve,
+                "probe": if self.reserve || listed.is_reserve { Some(false) } else { self.release.then_some(true) },
                 "replaces": replaces,
+                "probe_by": self.probe_by,
+                "connect_to": self.connect_to,
+                "server_name": self.server_name,
             })
             .to_string()
         };
@@ -165,7 +202,48 @@ impl Send {
                     .map(event),
             );
         }
-        Ok(parse_json(&text, defaults).map_err(|bad| anyhow!(bad.problem))?.events)
+        let mut events = parse_json(&text, defaults).map_err(|bad| anyhow!(bad.problem))?.events;
+        if events.len() > 1 {
+            events.iter_mut().for_each(add_subject_to_id);
+        }
+        Ok(events)
+    }
+}
+
+/// Events that shared an id would be taken for one.
+fn add_subject_to_id(event: &mut Event) {
+    let subject = match event.as_fact() {
+        Some(Fact::Address { endpoint, .. }) => endpoint.to_string(),
+        Some(Fact::Buffer { size, .. }) => size.to_string(),
+        _ => event.unit().map_or("", Unit::reveal).to_owned(),
+    };
+    event.id = event.id.take().map(|id| format_smolstr!("{id} {subject}"));
+}
+
+/// Keeps a reserve hidden where a person may only mean to correct it: the adoption changes its site,
+/// provider or pool, and nothing on the to-do list is for that site. With a token that may not list
+/// names, the daemon decides alone.
+async fn keep_corrected_reserves(daemon: &Connection, events: &mut [Event]) {
+    let get = |route| daemon.request(Method::GET, &[route]).timeout(SLIP_CHECK);
+    let Ok(Units { units }) = daemon.ask(get("units").query(&[("reserve", true)])).await else {
+        return;
+    };
+    let todo = daemon.ask(get("todo")).await.map_or(Vec::new(), |list: TodoList| list.todo);
+    for event in events {
+        let Body::Fact(fact) = &mut event.body else { continue };
+        let Fact::Adopt(listing @ Listing { probe: None, replaces: None, .. }) = &mut **fact else {
+            continue;
+        };
+        let Some(held) = units.iter().find(|held| held.unit == listing.unit) else { continue };
+        let changes = listing.site.is_some() && listing.site != held.site
+            || listing.provider.is_some() && listing.provider != held.provider
+            || listing.pool.as_ref().is_some_and(|pool| *pool != held.pool);
+        let is_needed = listing.site.is_some() && todo.iter().any(|todo| todo.site == listing.site);
+        if changes && !is_needed {
+            listing.probe = Some(false);
+            let name = listing.unit.reveal();
+            note(format_args!("{name} stays a reserve. To put it before readers, give --release."));
+        }
     }
 }
 
@@ -195,7 +273,7 @@ fn listed_in(subject: &str) -> Result<Option<Vec<Subject>>> {
         return Ok(None);
     }
     let List { units, passed_over, .. } =
-        List::parse(&input::read(path)?, None)?.finished().with_units()?;
+        ListReader::default().read(&input::read(path)?)?.finished().with_units()?;
     note(format_args!("{subject} is a file, and lists {}", counted(units.len() as u64, "unit")));
     passed_over.summary("entries").inspect(|summary| note(format_args!("{subject}: {summary}")));
     Ok(Some(units.into_iter().map(|(unit, entry)| (unit.reveal().to_owned(), entry)).collect()))
@@ -207,32 +285,4 @@ fn batches(events: &[Event]) -> impl Iterator<Item = &[Event]> {
         matches!(event.as_kept(), Some(Kept::Evidence { .. } | Kept::Document { .. }))
     };
     events.chunk_by(move |a, b| !is_large(a) && !is_large(b)).flat_map(|run| run.chunks(BATCH))
-}
-
-pub async fn post(daemon: &Connection, events: &[Event], retries: u32) -> Result<Receipt> {
-    let body: String = events.iter().map(|event| event.to_json() + "\n").collect();
-    let mut pauses =
-        std::iter::successors(Some(FIRST_RETRY), |pause| Some((*pause * 2).min(LONGEST_RETRY)))
-            .take(retries as usize);
-    loop {
-        let failure =
-            match client::fetch(daemon.request(Method::POST, &["events"]).body(body.clone())).await
-            {
-                Ok(reply) => {
-                    return serde_json::from_slice(&reply)
-                        .context("the reply is not from burnwatch");
-                }
-                Err(failure) => failure,
-            };
-        let passing = failure.status.is_none_or(|status| {
-            status.is_server_error()
-                || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status)
-        });
-        match pauses.next().filter(|_| passing) {
-            Some(pause) => {
-                tokio::time::sleep(failure.retry_after.unwrap_or_default().max(pause)).await
-            }
-            None => return Err(daemon.explain(&failure)),
-        }
-    }
 }

@@ -16,8 +16,9 @@ use crate::config::{Config, InventorySource, Log, LogFormat, LogLevel, Source, p
 use crate::daemon::Daemon;
 use crate::engine::Clock;
 use crate::http::Gate;
-use crate::notify::{self, Message};
+use crate::notify;
 use crate::types::name::{ConfigName, PoolName};
+use crate::types::system_time;
 use crate::types::words::{counted, listed};
 
 #[derive(clap::Args)]
@@ -77,13 +78,21 @@ impl Serve {
 
 /// Libraries log URLs, which hold secrets, so only `RUST_LOG` can turn theirs on.
 pub fn start_logging(log: &Log) {
+    log_with(log, std::env::var("RUST_LOG").ok().and_then(|targets| targets.parse().ok()));
+}
+
+/// For a vantage, where no variable may put a name in the log.
+pub fn start_logging_own_lines(log: &Log) {
+    log_with(log, None);
+}
+
+fn log_with(log: &Log, asked: Option<Targets>) {
     let level = match log.level {
         LogLevel::Error => LevelFilter::ERROR,
         LogLevel::Warn => LevelFilter::WARN,
         LogLevel::Info => LevelFilter::INFO,
         LogLevel::Debug => LevelFilter::DEBUG,
     };
-    let asked = std::env::var("RUST_LOG").ok().and_then(|targets| targets.parse().ok());
     let filter = asked.unwrap_or_else(|| Targets::new().with_target("burnwatch", level));
     let logs = tracing_subscriber::registry().with(filter);
     let lines = tracing_subscriber::fmt::layer()
@@ -211,21 +220,15 @@ impl TestAlert {
             .retain(|receiver| self.receiver.as_ref().is_none_or(|name| *name == receiver.name));
         ensure!(!receivers.is_empty(), "--receiver must be one of {names}");
         let pool = pools.first().map_or(PoolName::DEFAULT, |pool| pool.name.clone());
-        let now = Clock::system();
-        let attempts = receivers.iter().map(async |receiver| {
-            let (client, [firing, resolved]) =
-                (receiver.client()?, Message::test(&receiver.name, &pool, now));
-            notify::send(&client, receiver, &firing, now).await?;
-            tokio::time::sleep(notify::Service::of(receiver.kind).pace).await;
-            notify::send(&client, receiver, &resolved, now).await
-        });
+        let now = system_time();
+        let attempts = receivers.iter().map(|receiver| notify::send_test(receiver, &pool, now));
         let outcomes = futures_util::future::join_all(attempts).await;
         for (receiver, outcome) in receivers.iter().zip(&outcomes) {
             writeln!(
                 out,
                 "{}: {}",
                 receiver.name,
-                outcome.as_ref().map_or_else(ToString::to_string, |()| "delivered".to_owned())
+                outcome.as_ref().map_or_else(ToString::to_string, String::clone)
             )?;
         }
         out.flush()?;

@@ -3,7 +3,7 @@
 use std::io::{Result, Write};
 
 use super::output::Out;
-use crate::engine::PeerHealth;
+use crate::api::PeerHealth;
 use crate::monitor::{Estimate, Status, UnitReport};
 use crate::types::name::Region;
 use crate::types::time::Span;
@@ -18,6 +18,24 @@ pub fn statuses(out: &mut Out, statuses: &[Status]) -> Result<()> {
 
 pub fn range(estimate: Estimate, write: fn(f64) -> String) -> String {
     format!("{} ({} to {})", write(estimate.estimate), write(estimate.low), write(estimate.high))
+}
+
+/// How long a unit serves for each burn, at this `rate` a day: "3 days (2 days to 5 days)". `None` if
+/// there has been no burn.
+pub fn lifetime(rate: Estimate) -> Option<String> {
+    let [usual, least, most] = [rate.estimate, rate.high, rate.low]
+        .map(|rate| Span::from_secs(Span::days(1).as_secs() / rate));
+    (rate.low > 0.0).then(|| format!("{usual} ({least} to {most})"))
+}
+
+/// The chance that a unit is burned at this `rate` a day, over a time that is short enough to leave it
+/// in doubt: "18% within a day".
+fn risk(rate: f64) -> String {
+    let (name, time) = [("a day", Span::days(1)), ("an hour", Span::hours(1))]
+        .into_iter()
+        .find(|&(_, time)| rate * (time / Span::days(1)) <= 1.0)
+        .unwrap_or(("a minute", Span::minutes(1)));
+    format!("{} within {name}", percent(-(-rate * (time / Span::days(1))).exp_m1()))
 }
 
 fn status(out: &mut Out, status: &Status) -> Result<()> {
@@ -36,6 +54,18 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     let per_day = |rate: Option<Estimate>| rate.map(|rate| range(rate, figure));
     out.row("Live units", Some(format!("{} of {}", status.live, status.buffer)))?;
     out.row("In reserve", Some(status.reserves).filter(|&units| units > 0))?;
+    out.row("Failing, but not burned", Some(status.causes.failing()).filter(|&units| units > 0))?;
+    out.row("Suspected", Some(status.suspected).filter(|&units| units > 0))?;
+    if let Some(traffic) = &status.traffic {
+        let times = traffic.median_seconds_to_show.zip(traffic.longest_seconds_to_show);
+        let times = times.map(|(median, longest)| {
+            let [median, longest] = [median, longest].map(Span::from_secs);
+            format!("{median} for the median unit, and {longest} at most")
+        });
+        out.row("Traffic shows a block in", times)?;
+        out.row("Too few visits to judge", Some(traffic.unjudged).filter(|&units| units > 0))?;
+    }
+    out.row("Not probed", Some(status.unprobed).filter(|&units| units > 0))?;
     out.row("Degraded units", Some(status.degraded).filter(|&units| units > 0))?;
     out.row(
         "Sites with no unit",
@@ -48,6 +78,16 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     out.row("Mint capacity a day", per_day(status.lambda_intro_per_day))?;
     out.row("Mints needed a day", status.required_mint_per_day.map(rounded_up))?;
     let span = |seconds: Option<f64>| seconds.map(Span::from_secs);
+    let against = |today: Option<f64>, needed: Option<f64>| {
+        let today = span(today).filter(|&today| today > Span::ZERO)?;
+        Some(
+            span(needed)
+                .map_or(today.to_string(), |needed| format!("{today}; up to {needed} would do")),
+        )
+    };
+    out.row("Time to notice", against(status.notice_seconds, status.required_notice_seconds))?;
+    out.row("Time to release", against(status.release_seconds, status.required_release_seconds))?;
+    out.row("Order successors at", span(status.advised_retire_after_seconds))?;
     out.row("Lead time needed", span(status.required_lead_time_seconds))?;
     out.row("Buffer needed", status.required_buffer)?;
     out.row("Spares needed", status.required_spares)?;
@@ -56,6 +96,10 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
         status.p_empty.map(percent),
     )?;
     out.row("Sessions kept, predicted", status.availability.predicted_interval.map(percent))?;
+    out.row(
+        "Sessions kept, expected",
+        status.availability.record_seconds.and(status.availability.expected_interval).map(percent),
+    )?;
     out.row("Sessions kept, observed", status.availability.observed_interval.map(percent))?;
     let worst = status
         .worst_sites
@@ -65,9 +109,8 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     for provider in &status.providers {
         let figures = [
             Some(format!("{} live", provider.live)),
-            provider.burns_per_unit_day.map(|rate| {
-                format!("{} burns for each day that a unit serves", range(rate, figure))
-            }),
+            (provider.burns_per_unit_day.and_then(lifetime))
+                .map(|time| format!("a unit lasts about {time}")),
             span(provider.median_lifetime_seconds)
                 .map(|median| format!("half are burned within {median}")),
             provider.cost_per_live_day.map(|cost| format!("each costs {} a day", figure(cost))),
@@ -77,8 +120,8 @@ fn status(out: &mut Out, status: &Status) -> Result<()> {
     for (number, age) in status.risk_by_age.iter().filter(|age| age.burns > 0).enumerate() {
         let band = span(age.until_seconds)
             .map_or("once it is older".to_owned(), |until| format!("at an age of up to {until}"));
-        let risk = format!("{} {band}", figure(age.burns_per_unit_day.estimate));
-        out.row(if number == 0 { "Burns a day of one unit" } else { "" }, Some(risk))?;
+        let risk = format!("{}, {band}", risk(age.burns_per_unit_day.estimate));
+        out.row(if number == 0 { "Chance of a unit's burn" } else { "" }, Some(risk))?;
     }
     for alert in &status.alert_details {
         out.row(
@@ -101,6 +144,11 @@ pub fn table(out: &mut Out, rows: &[Vec<String>]) -> Result<()> {
         writeln!(out, "{}", cells.join("  ").trim_end())?;
     }
     Ok(())
+}
+
+/// `rows` under a row of `titles`, which are separated by spaces.
+pub fn titled(titles: &str, rows: impl Iterator<Item = Vec<String>>) -> Vec<Vec<String>> {
+    std::iter::once(titles.split(' ').map(String::from).collect()).chain(rows).collect()
 }
 
 /// A cell of a table.
@@ -129,11 +177,21 @@ pub fn unit(out: &mut Out, unit: &UnitReport) -> Result<()> {
         unit.since
     )?;
     writeln!(out, "  {}", unit.reason)?;
+    unit.advice.iter().try_for_each(|advice| writeln!(out, "  {advice}"))?;
     out.row(if unit.minted { "Minted" } else { "Adopted" }, Some(unit.in_service_since))?;
     out.row("Retired", unit.retired_at)?;
     out.row("Provider", unit.provider.as_ref())?;
     out.row("Site", unit.site.as_ref())?;
     out.row("Reserve", (!unit.probe).then_some("no prober is told of it"))?;
+    for own in unit.traffic.iter().flat_map(|traffic| &traffic.countries) {
+        let outlook = match own.seconds_to_show.map(Span::from_secs) {
+            _ if own.collapsed => " until they collapsed".to_owned(),
+            Some(time) => format!(", so a block would show in {time}"),
+            None => ", too few to judge".to_owned(),
+        };
+        let visits = format!("{} a day{outlook}", figure(own.visits_per_day));
+        out.row(&format!("Visits from {} ", own.country), Some(visits))?;
+    }
     if !unit.evidence.is_empty() {
         writeln!(out, "  Latest trusted results, oldest first (. reached, x failed):")?;
     }
@@ -143,6 +201,7 @@ pub fn unit(out: &mut Out, unit: &UnitReport) -> Result<()> {
             seen.last_probe.map(|time| format!("last {time}")),
             seen.failing_since.map(|time| format!("failing since {time}")),
             seen.faulty.then(|| "faulty".to_owned()),
+            seen.diagnosis.as_ref().map(ToString::to_string),
         ];
         let vantage =
             format!("{} ({}) ", seen.vantage, seen.region.as_ref().unwrap_or(&Region::ALL));
@@ -152,4 +211,20 @@ pub fn unit(out: &mut Out, unit: &UnitReport) -> Result<()> {
         )?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_units_burn_rate_reads_as_a_lifetime_or_a_chance() {
+        let rate = Estimate { estimate: 143.0, low: 120.0, high: 180.0 };
+        assert_eq!(lifetime(rate).unwrap(), "10 minutes (8 minutes to 12 minutes)");
+        assert_eq!(lifetime(Estimate { low: 0.0, ..rate }), None);
+        assert_eq!(
+            [0.2, 12.0, 143.0].map(risk),
+            ["18% within a day", "39% within an hour", "9.5% within a minute"]
+        );
+    }
 }

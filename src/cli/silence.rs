@@ -9,8 +9,7 @@ use reqwest::Method;
 use super::output::Out;
 use super::remote::Remote;
 use super::terminal::one_line;
-use crate::engine::{self, NewSilence};
-use crate::http::Silences;
+use crate::api::{self, NewSilence, Silences};
 use crate::monitor::AlertName;
 use crate::types::name::{PoolName, Region};
 use crate::types::time::Span;
@@ -66,7 +65,7 @@ impl Silence {
                 silences.iter().try_for_each(|silence| show(out, silence))
             }
             Self::Remove { id, .. } => {
-                let ended: engine::Silence = daemon
+                let ended: api::Silence = daemon
                     .ask(daemon.request(Method::DELETE, &["silences", &id.to_string()]))
                     .await?;
                 Ok(writeln!(out, "Silence {} has ended.", ended.id)?)
@@ -84,7 +83,7 @@ fn alert_name() -> impl TypedValueParser<Value = AlertName> {
     PossibleValuesParser::new(AlertName::all().map(AlertName::as_str)).try_map(named)
 }
 
-fn show(out: &mut Out, silence: &engine::Silence) -> Result<()> {
+fn show(out: &mut Out, silence: &api::Silence) -> Result<()> {
     let alerts = silence.alert.map_or("every alert".to_owned(), |alert| alert.to_string());
     let details = [
         silence.pool.as_ref().map(|pool| format!(" of pool {pool}")),

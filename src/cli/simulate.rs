@@ -11,7 +11,8 @@ use serde_json::json;
 use super::output::Out;
 use super::system::SystemFlags;
 use crate::event::{Event, Fact};
-use crate::lab::scenario::{Change, Minter, Passing, Probing, Scenario};
+use crate::lab::scenario::{Censor, Change, Minter, Passing, Probing, Scenario, Spells};
+use crate::model::calendar::Calendar;
 use crate::model::{Beta, Measured, Simulation};
 use crate::types::name::PoolName;
 use crate::types::rate::Rate;
@@ -80,9 +81,26 @@ struct Deployment {
     /// Retire units at this age
     #[arg(long, value_name = "DURATION", requires = "events")]
     expiry: Option<Span>,
+    /// Order each unit's successor at this age, and retire the unit when that comes
+    #[arg(long, value_name = "DURATION", requires = "events", conflicts_with = "expiry")]
+    retire_after: Option<Span>,
+    /// The censor finds each unit at about this age, in place of --beta
+    #[arg(long, value_name = "DURATION", requires = "events", conflicts_with_all = ["beta", "burn_rate", "burns"])]
+    lifetime: Option<Span>,
+    /// When spares are released, such as "Mon-Fri 09:00-17:00"
+    #[arg(long, value_name = "CALENDAR", requires_all = ["events", "spares"])]
+    release_calendar: Option<Calendar>,
     /// Multiply the first rates from some time on, such as 500h:burn=3 or 20d:mint=0
     #[arg(long, value_name = "AFTER:RATE=TIMES", requires = "events")]
     change: Vec<Change>,
+    /// A change that keeps coming: 21d:4d:burn=20 is a wave of about 4 days after 21 calm ones
+    #[arg(
+        long,
+        value_name = "CALM:LENGTH:RATE=TIMES",
+        requires = "events",
+        conflicts_with = "change"
+    )]
+    spells: Option<Spells>,
     /// How long it runs
     #[arg(long, default_value = "1000h", requires = "events")]
     duration: Span,
@@ -108,7 +126,7 @@ struct Deployment {
 
 impl Simulate {
     pub fn run(self, out: &mut Out) -> Result<()> {
-        let (system, beta) = (self.system.system()?, Beta::new(self.beta)?);
+        let beta = Beta::new(self.beta)?;
         if let Some(path) = &self.deployment.events {
             let (lives, events) = self.scenario()?.run();
             let burns = lives
@@ -119,6 +137,7 @@ impl Simulate {
             }
             return write(out, path, events);
         }
+        let system = self.system.system()?;
         let simulation = Simulation::new(self.runs, self.length, self.seed)?;
         let threads = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, |threads| threads.get().into()))
@@ -169,6 +188,9 @@ impl Simulate {
             passing,
             minter,
             expiry,
+            retire_after,
+            lifetime,
+            spells,
             duration,
             start,
             vantages,
@@ -186,6 +208,7 @@ impl Simulate {
             jitter.is_none_or(|jitter| (0.0..=MOST_JITTER).contains(&jitter)),
             "--jitter must be between 0 and {MOST_JITTER}"
         );
+        self.system.pool()?;
         let (world, mint) = self.system.world()?;
         let scenario = Scenario {
             pool: self.deployment.pool.clone(),
@@ -194,15 +217,27 @@ impl Simulate {
             duration,
             buffer: self.system.buffer,
             mint,
-            burn: burn_rate.unwrap_or(world.minter.capacity(mint) * self.beta),
+            burn: burn_rate
+                .or(lifetime.map(|_| Rate::ZERO))
+                .unwrap_or(world.minter.capacity(mint) * self.beta),
             burst: self.system.burst.unwrap_or(1),
-            per_unit: self.system.per_unit,
+            censor: match lifetime {
+                Some(age) => Censor::AtAge(age),
+                None if self.system.per_unit => Censor::PerUnit,
+                None if self.system.strike_all => Censor::StrikesAll,
+                None => Censor::Steady,
+            },
             minter: jitter.map_or(minter, |jitter| Minter::Regular { jitter }),
             world,
             late: late.unwrap_or_default(),
             passing,
             expiry,
-            changes: self.deployment.change.clone(),
+            retire_after,
+            release_hours: self.deployment.release_calendar.clone().unwrap_or_default(),
+            changes: match spells {
+                Some(spells) => spells.changes(duration, self.seed).collect(),
+                None => self.deployment.change.clone(),
+            },
             probing: (vantages > 0).then_some(Probing {
                 vantages: vantages.into(),
                 every: probe_every,

@@ -1,9 +1,10 @@
 //! The flags that describe a system in the paper's units, where λ_intro is 1.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::model::calendar::Calendar;
+use crate::model::case::Case;
 use crate::model::closed_form::Profile;
 use crate::model::what_if::WhatIf;
 use crate::model::world::{Quota, World};
@@ -35,6 +36,15 @@ pub struct SystemFlags {
     /// One of several unequal providers, such as mint=2,takedown=1,cap=4,burn=0.1
     #[arg(long, group = "burns", value_name = "KEY=VALUE,…", value_parser = provider)]
     provider: Vec<Provider>,
+    /// The providers share one minter and one censor, whose acts are never wasted
+    #[arg(long, requires = "providers", conflicts_with = "retire_rate")]
+    pooled: bool,
+    /// The censor discovers serving names at the rate β, and blocks them all once it knows them all
+    #[arg(long, group = "burns", conflicts_with = "retire_rate")]
+    pub strike_all: bool,
+    /// This share of new names is blocked at once, as from certificate logs
+    #[arg(long, group = "burns", value_name = "SHARE", conflicts_with_all = NOT_THE_PAPERS)]
+    exposed: Option<f64>,
     /// Planned retirements per mint
     #[arg(long, default_value_t = 0.0)]
     retire_rate: f64,
@@ -78,8 +88,28 @@ struct WorldFlags {
     /// The sites that share the buffer, each with readers of its own
     #[arg(long, conflicts_with_all = PROVIDERS)]
     sites: Option<u32>,
+    /// The units of the buffer that are held in reserve, where the censor cannot find them
+    #[arg(long, conflicts_with_all = PROVIDERS, conflicts_with = "exposed")]
+    spares: Option<u32>,
+    /// How long a block takes to be noticed
+    #[arg(long, value_name = "DURATION", conflicts_with_all = PROVIDERS)]
+    notice: Option<Span>,
+    /// How long a spare then takes to be released
+    #[arg(long, value_name = "DURATION", requires = "spares")]
+    release: Option<Span>,
 }
 
+const NOT_THE_PAPERS: [&str; 9] = [
+    "retire_rate",
+    "lead_time",
+    "concurrency",
+    "mint_calendar",
+    "burn_calendar",
+    "quota",
+    "sites",
+    "notice",
+    "release",
+];
 const PROVIDERS: [&str; 2] = ["providers", "provider"];
 
 impl SystemFlags {
@@ -93,6 +123,9 @@ impl SystemFlags {
             ref burn_calendar,
             quota,
             sites,
+            spares,
+            notice,
+            release,
         } = self.world;
         let what_if = WhatIf {
             mint_rate,
@@ -102,8 +135,15 @@ impl SystemFlags {
             burn_calendar: burn_calendar.clone(),
             quota,
             sites,
+            notice,
+            release,
         };
-        let mut world = World::default();
+        let spares = spares.unwrap_or(0);
+        ensure!(
+            spares < self.buffer.max(1),
+            "--spares must be fewer than the buffer, which counts them"
+        );
+        let mut world = World { spares, ..World::default() };
         let mint = what_if.apply(&mut world, None, self.buffer)?;
         Ok((world, mint.unwrap_or(Rate::HOURLY)))
     }
@@ -132,9 +172,17 @@ impl SystemFlags {
         })
     }
 
+    fn case(&self) -> Option<Case> {
+        let strike_all = Case::StrikeAll { spares: self.world.spares.unwrap_or(0) };
+        let pooled =
+            self.providers.filter(|_| self.pooled).map(|providers| Case::Pooled { providers });
+        self.strike_all.then_some(strike_all).or(self.exposed.map(Case::Exposed)).or(pooled)
+    }
+
     /// Whether the paper's closed forms describe the pool.
     pub fn is_plain(&self) -> bool {
         self.retire_rate == 0.0
+            && self.case().is_none()
             && self.world().is_ok_and(|(world, _)| world == World::default())
             && self.burns().is_ok_and(|burns| burns == Burns::default())
     }
@@ -143,17 +191,32 @@ impl SystemFlags {
     pub fn suits_a_deployment(&self) -> bool {
         self.burst_sizes.is_none()
             && self.providers.is_none()
+            && self.exposed.is_none()
             && self.provider.is_empty()
             && self.retire_rate == 0.0
             && matches!(self.address(), Ok(None))
     }
 
+    /// The pool alone, in the paper's world.
+    pub fn pool(&self) -> Result<System> {
+        let pool = System::new(self.buffer, self.session)?.with_burns(self.burns()?)?;
+        Ok(pool.with_retirements(self.retire_rate)?)
+    }
+
     pub fn system(&self) -> Result<System> {
-        let pool = System::new(self.buffer, self.session)?
-            .with_burns(self.burns()?)?
-            .with_retirements(self.retire_rate)?;
+        let pool = self.pool()?;
         let (world, mint) = self.world()?;
-        Ok(self.address()?.into_iter().fold(pool.in_world(world, mint), System::with_address))
+        let pool = match self.case() {
+            Some(case) => {
+                ensure!(
+                    World { spares: 0, ..world } == World::default(),
+                    "--strike-all is solved for the paper's minter and censor alone; `simulate --events` takes any"
+                );
+                pool.in_case(case)?
+            }
+            None => pool.in_world(world, mint),
+        };
+        Ok(self.address()?.into_iter().fold(pool, System::with_address))
     }
 }
 

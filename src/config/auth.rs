@@ -22,6 +22,8 @@ pub struct Auth {
 pub struct Token {
     pub token: Secret,
     pub role: Role,
+    /// Whose it is, which the timeline gives for what they do from the page.
+    pub name: Option<String>,
     /// The one vantage that a `probe` token reports as.
     pub vantage: Option<VantageName>,
     /// The one region that it reports for.
@@ -34,10 +36,18 @@ pub struct Token {
 pub enum Role {
     Admin,
     Read,
+    /// All that `Read` may, and the page's actions.
+    Operate,
     /// Only `/metrics`, which names no unit.
     Metrics,
     Ingest,
     Probe,
+    /// Only counts of visits, which is all that a web server needs to send.
+    Traffic,
+    /// What `burnwatch rotate` needs. It cannot lift a brake.
+    Rotate,
+    /// Only the names that serve.
+    Publish,
 }
 
 impl Token {

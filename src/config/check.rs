@@ -33,6 +33,7 @@ impl Config {
             self.pools.iter().all(|pool| !self.closed_pools.contains(&pool.name)),
             "closed_pools: a closed pool cannot also be under `pools`"
         );
+        self.vantages.check().context("vantages")?;
         each("pools", "name", &self.pools, |pool| &pool.name, check_pool)?;
         each(
             "receivers",
@@ -77,6 +78,10 @@ impl Config {
             Source::Inventory(list) => {
                 ensure!(list.path.is_some() != list.url.is_some(), "needs one of `path` and `url`");
                 ensure!(
+                    list.format.is_none() || list.select.is_none(),
+                    "`select` takes the place of `format`"
+                );
+                ensure!(
                     list.pool.is_some() || self.pools.len() <= 1,
                     "needs a `pool`, since there are several"
                 );
@@ -88,6 +93,10 @@ impl Config {
                     "`target` must contain {{unit}}"
                 );
                 self.check_pools(&exporter.pools)
+            }
+            Source::Builtin(prober) => {
+                ensure!(prober.every >= Span::seconds(1), "`every` must be at least 1s");
+                self.check_pools(&prober.pools)
             }
             Source::Prometheus(prometheus) => {
                 let is_selector = |metric: &String| {
@@ -167,8 +176,20 @@ fn check_pool(pool: &PoolSettings) -> Result<()> {
         "`model: providers` has no use for `minter` or `censor`"
     );
     ensure!(
-        pool.model == BurnModel::Constant || pool.censor.burst.is_none(),
-        "only `model: constant` has a `censor.burst`"
+        matches!(pool.model, BurnModel::Auto | BurnModel::Constant) || pool.censor.burst.is_none(),
+        "only `model: auto` and `model: constant` have a `censor.burst`"
+    );
+    ensure!(
+        pool.probe.path.as_ref().is_none_or(|path| path.starts_with('/')),
+        "`probe.path` must start with /"
+    );
+    ensure!(
+        [&pool.probe.path, &pool.probe.text]
+            .into_iter()
+            .flatten()
+            .all(|text| (1..=limits::PROBE_TEXT_BYTES).contains(&text.len())),
+        "`probe.path` and `probe.text` must have 1 to {} bytes",
+        limits::PROBE_TEXT_BYTES
     );
     ensure!(pool.mint_capacity != Some(Rate::ZERO), "`mint_capacity` must be above 0");
     ensure!(
@@ -221,12 +242,27 @@ fn check_token(token: &Token) -> Result<()> {
         token.token.expose().chars().all(|c| c.is_ascii_graphic()),
         "a token must be printable ASCII with no spaces"
     );
+    ensure!(
+        token.name.as_ref().is_none_or(|name| {
+            (1..=64).contains(&name.trim().chars().count()) && !name.contains(char::is_control)
+        }),
+        "a token's `name` must be 1 to 64 characters on one line"
+    );
     match token.role {
         Role::Probe => ensure!(token.vantage.is_some(), "the role `probe` needs a `vantage`"),
-        Role::Admin | Role::Read | Role::Metrics | Role::Ingest => ensure!(
-            token.vantage.is_none() && token.region.is_none(),
-            "only the role `probe` has a `vantage` or `region`"
-        ),
+        Role::Admin
+        | Role::Read
+        | Role::Operate
+        | Role::Metrics
+        | Role::Ingest
+        | Role::Traffic
+        | Role::Rotate
+        | Role::Publish => {
+            ensure!(
+                token.vantage.is_none() && token.region.is_none(),
+                "only the role `probe` has a `vantage` or `region`"
+            )
+        }
     }
     Ok(())
 }

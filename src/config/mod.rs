@@ -1,13 +1,16 @@
 //! The config file. Everything has a default, and an unknown key is an error.
 
+mod arrival;
 mod auth;
 mod check;
 mod database;
+mod headers;
 mod part;
 mod receiver;
 mod redact;
 mod secret;
 mod source;
+mod vantages;
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
@@ -16,12 +19,16 @@ use anyhow::{Context, anyhow};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 
+pub use self::arrival::{assign_pools, drop_ports};
 pub use self::auth::{Auth, Role, Token};
 pub use self::database::Location;
 pub use self::part::{Entrance, Storage, load_part, load_settings};
 pub use self::receiver::{Receiver, ReceiverKind};
 pub use self::secret::{Secret, SecretUrl};
-pub use self::source::{BlackboxSource, InventorySource, OoniSource, PrometheusSource, Source};
+pub use self::source::{
+    BlackboxSource, BuiltinSource, InventorySource, OoniSource, PrometheusSource, Source,
+};
+pub use self::vantages::Vantages;
 use crate::event::formats::samples::SampleRules;
 use crate::monitor::settings::{PoolSettings, Settings};
 use crate::types::name::{PoolName, Unit};
@@ -41,6 +48,7 @@ pub struct Config {
     /// Pools whose events are kept, but no longer looked at.
     pub closed_pools: Vec<PoolName>,
     pub sources: Vec<Source>,
+    pub vantages: Vantages,
     /// How to read the metrics that are pushed, besides blackbox_exporter's.
     pub remote_write: Vec<SampleRules>,
     /// Whether `/api/v1/targets` is served.
@@ -64,6 +72,7 @@ impl Default for Config {
             pools: Vec::new(),
             closed_pools: Vec::new(),
             sources: Vec::new(),
+            vantages: Vantages::default(),
             remote_write: Vec::new(),
             service_discovery: false,
             receivers: Vec::new(),
@@ -150,6 +159,7 @@ impl Config {
     pub fn settings(&self) -> Settings {
         Settings {
             canaries: self.canaries.iter().map(Unit::without_port).collect(),
+            canary_targets: self.canaries.clone(),
             pools: self.pools.clone(),
             closed_pools: self.closed_pools.clone(),
             closed_rules: Default::default(),

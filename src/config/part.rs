@@ -1,7 +1,7 @@
 //! The parts of a config that tools read. They need none of its other secrets.
 
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
@@ -43,6 +43,7 @@ struct Watched {
     pools: Vec<PoolSettings>,
     closed_pools: Vec<PoolName>,
     sources: IgnoredAny,
+    vantages: IgnoredAny,
     remote_write: IgnoredAny,
     service_discovery: IgnoredAny,
     receivers: IgnoredAny,
@@ -72,9 +73,14 @@ impl Default for Storage {
 pub struct Entrance {
     #[serde(deserialize_with = "super::listen")]
     listen: SocketAddr,
-    tls: Option<IgnoredAny>,
+    tls: Option<Certified>,
     external_url: Option<String>,
     auth: Tokens,
+}
+
+#[derive(Deserialize)]
+struct Certified {
+    cert: Option<PathBuf>,
 }
 
 #[derive(Default, Deserialize)]
@@ -116,14 +122,22 @@ impl Entrance {
 
     /// Whether `url` leads to this daemon, and so may be sent its token.
     pub fn is_at(&self, url: &Url) -> bool {
-        let same =
-            |known: &String| Url::parse(known).is_ok_and(|known| known.origin() == url.origin());
+        self.listens_at(url)
+            || self.external_url.as_ref().is_some_and(|known| has_origin(url, known))
+    }
+
+    /// The file with the certificate that is shown at `url`, if the daemon itself listens there.
+    pub fn certificate_at(&self, url: &Url) -> Option<&Path> {
+        self.tls.as_ref()?.cert.as_deref().filter(|_| self.listens_at(url))
+    }
+
+    fn listens_at(&self, url: &Url) -> bool {
         let is_local = self.listen.ip().is_unspecified() || self.listen.ip().is_loopback();
         let by_name = is_local
             && url.host() == Some(Host::Domain("localhost"))
             && (url.scheme(), url.port_or_known_default())
                 == (self.scheme(), Some(self.listen.port()));
-        by_name || same(&self.url()) || self.external_url.as_ref().is_some_and(same)
+        by_name || has_origin(url, &self.url())
     }
 
     pub fn admin_token(&self) -> Result<Option<Secret>> {
@@ -131,4 +145,8 @@ impl Entrance {
         let read = admin.map(|admin| Secret::deserialize(&admin.token)).transpose();
         read.map_err(|error| anyhow::anyhow!("the config's admin token: {}", redacted(&error)))
     }
+}
+
+fn has_origin(url: &Url, known: &str) -> bool {
+    Url::parse(known).is_ok_and(|known| known.origin() == url.origin())
 }

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use super::headers::Headers;
 use super::{Secret, SecretUrl, minutes, seconds};
-use crate::event::formats::inventory::{ListFormat, Removal};
+use crate::event::formats::inventory::{ListFormat, ListReader, Removal, Select, UnitFrom};
 use crate::event::formats::samples::{LabelNames, Preset, SampleRules};
 use crate::types::name::{ConfigName, PoolName, Region, Unit, VantageName};
 use crate::types::time::Span;
@@ -19,6 +21,7 @@ use crate::types::time::Span;
 pub enum Source {
     Inventory(InventorySource),
     Blackbox(BlackboxSource),
+    Builtin(BuiltinSource),
     Prometheus(PrometheusSource),
     Ooni(OoniSource),
 }
@@ -31,8 +34,13 @@ pub struct InventorySource {
     pub path: Option<PathBuf>,
     pub url: Option<SecretUrl>,
     pub token: Option<Secret>,
+    #[serde(default)]
+    pub headers: Headers,
     pub proxy: Option<SecretUrl>,
     pub format: Option<ListFormat>,
+    /// What to take from JSON or YAML of any other format.
+    pub select: Option<Select>,
+    pub unit_from: Option<UnitFrom>,
     pub pool: Option<PoolName>,
     #[serde(default)]
     pub removal: Removal,
@@ -53,6 +61,12 @@ pub struct InventorySource {
     pub timeout: Span,
 }
 
+impl InventorySource {
+    pub fn reader(&self) -> ListReader {
+        ListReader { format: self.format, select: self.select.clone(), unit_from: self.unit_from }
+    }
+}
+
 /// One blackbox_exporter. Its name is the vantage's.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -60,6 +74,8 @@ pub struct BlackboxSource {
     pub name: ConfigName,
     pub url: SecretUrl,
     pub token: Option<Secret>,
+    #[serde(default)]
+    pub headers: Headers,
     pub proxy: Option<SecretUrl>,
     pub region: Region,
     /// Empty means every pool that is watched in its region.
@@ -75,6 +91,27 @@ pub struct BlackboxSource {
     pub timeout: Span,
 }
 
+/// The daemon's own prober. Its name is the vantage's, and `burnwatch check --help` explains the keys after
+/// `every`.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BuiltinSource {
+    #[serde(default = "builtin")]
+    pub name: ConfigName,
+    pub region: Region,
+    /// Empty means every pool that is watched in its region.
+    #[serde(default)]
+    pub pools: Vec<PoolName>,
+    #[serde(default = "minutes::<5>")]
+    pub every: Span,
+    pub timeout: Option<Span>,
+    pub resolver: Option<SocketAddr>,
+    pub ca_cert: Option<PathBuf>,
+    #[serde(default)]
+    pub allow_private: bool,
+    pub harmless_name: Option<Unit>,
+}
+
 /// A success metric in Prometheus. [`SampleRules`] explains the keys that say how to read it.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -82,6 +119,8 @@ pub struct PrometheusSource {
     pub name: ConfigName,
     pub url: SecretUrl,
     pub token: Option<Secret>,
+    #[serde(default)]
+    pub headers: Headers,
     pub proxy: Option<SecretUrl>,
     #[serde(default)]
     pub preset: Preset,
@@ -118,6 +157,8 @@ impl PrometheusSource {
 pub struct OoniSource {
     pub name: ConfigName,
     pub url: Option<SecretUrl>,
+    #[serde(default)]
+    pub headers: Headers,
     pub proxy: Option<SecretUrl>,
     /// The pools whose units OONI is asked about, and so told of.
     pub pools: Vec<PoolName>,
@@ -143,6 +184,7 @@ impl Source {
     pub fn place(&self) -> (&str, Option<&Region>) {
         match self {
             Self::Blackbox(source) => (source.name.as_ref(), Some(&source.region)),
+            Self::Builtin(source) => (source.name.as_ref(), Some(&source.region)),
             Self::Prometheus(source) => (
                 source.vantage.as_ref().map_or(source.name.as_ref(), AsRef::as_ref),
                 source.region.as_ref(),
@@ -155,6 +197,7 @@ impl Source {
         match self {
             Self::Inventory(source) => &source.name,
             Self::Blackbox(source) => &source.name,
+            Self::Builtin(source) => &source.name,
             Self::Prometheus(source) => &source.name,
             Self::Ooni(source) => &source.name,
         }
@@ -164,8 +207,22 @@ impl Source {
         match self {
             Self::Inventory(_) => "inventory",
             Self::Blackbox(_) => "blackbox",
+            Self::Builtin(_) => "builtin",
             Self::Prometheus(_) => "prometheus",
             Self::Ooni(_) => "ooni",
+        }
+    }
+
+    /// The timeout, proxy and headers of its HTTP requests, if it makes any.
+    pub fn client_settings(&self) -> Option<(Span, Option<&SecretUrl>, &Headers)> {
+        match self {
+            Self::Inventory(InventorySource { timeout, proxy, headers, .. })
+            | Self::Blackbox(BlackboxSource { timeout, proxy, headers, .. })
+            | Self::Prometheus(PrometheusSource { timeout, proxy, headers, .. })
+            | Self::Ooni(OoniSource { timeout, proxy, headers, .. }) => {
+                Some((*timeout, proxy.as_ref(), headers))
+            }
+            Self::Builtin(_) => None,
         }
     }
 
@@ -173,6 +230,8 @@ impl Source {
         match self {
             Self::Inventory(source) => source.every,
             Self::Blackbox(source) => source.every,
+            // Its probes go on between polls, which only collect them.
+            Self::Builtin(source) => (source.every * 0.05).min(Span::seconds(5)),
             Self::Prometheus(source) => source.every,
             Self::Ooni(source) => source.every,
         }
@@ -203,4 +262,8 @@ impl<'de> Deserialize<'de> for Source {
 
 const fn yes() -> bool {
     true
+}
+
+const fn builtin() -> ConfigName {
+    ConfigName::BUILTIN
 }

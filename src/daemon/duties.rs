@@ -1,4 +1,4 @@
-//! What only the leader does: poll sources, notify, and expire probes.
+//! What only the leader does: poll sources, notify, keep the timeline, and expire probes.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -31,7 +31,10 @@ impl Duties {
             }
             health.set_leading(true);
             let mut leading = true;
-            // A new config starts the duties afresh.
+            let mut lasting = JoinSet::new();
+            lasting.spawn(self.engine.journal.clone().run(self.engine.snapshots.clone()));
+            lasting.spawn(self.engine.retention.clone().run(self.configs.clone()));
+            // A new config starts the other duties afresh.
             while leading {
                 let config = self.configs.borrow_and_update().clone();
                 let wind_down = CancellationToken::new();
@@ -43,6 +46,7 @@ impl Duties {
                         false
                     }
                     () = stop.cancelled() => false,
+                    Some(_) = lasting.join_next() => return,
                     Some(_) = tasks.join_next() => return,
                     Some(_) = deliveries.join_next() => return,
                 };
@@ -50,7 +54,9 @@ impl Duties {
                 wind_down.cancel();
                 _ = tokio::time::timeout(WIND_DOWN, deliveries.join_all()).await;
             }
+            lasting.shutdown().await;
             health.set_leading(false);
+            health.timeline.stand_down();
             health.announcer.stand_down();
             health.sources.reset([].iter());
             health.receivers.reset([].iter());
@@ -88,8 +94,6 @@ impl Duties {
             outbox: outbox.clone(),
         };
         tasks.spawn(announcer.run(enqueued));
-        tasks.spawn(self.engine.journal.clone().run(snapshots.clone()));
-        tasks.spawn(self.engine.retention.clone().run(config.clone()));
         if let Some(heartbeat) = &config.heartbeat {
             tasks.spawn(notify::heartbeat(heartbeat.clone(), health.clone()));
         }

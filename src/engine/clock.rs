@@ -1,10 +1,11 @@
 //! The daemon's time: the wall clock, made safe from being set back, or the demo's.
 
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use tokio::sync::watch;
 
+use crate::types::system_time;
 use crate::types::time::{Span, Time};
 
 #[derive(Clone)]
@@ -24,21 +25,14 @@ pub struct WallClock {
 
 impl Clock {
     pub fn wall() -> Self {
-        Self::Wall(WallClock { anchor: Arc::new(Mutex::new((Self::system(), Instant::now()))) })
+        Self::Wall(WallClock { anchor: Arc::new(Mutex::new((system_time(), Instant::now()))) })
     }
 
     pub fn now(&self) -> Time {
         match self {
-            Self::Wall(clock) => clock.reading(Self::system(), Instant::now()),
+            Self::Wall(clock) => clock.reading(system_time(), Instant::now()),
             Self::Simulated(time) => *time.borrow(),
         }
-    }
-
-    #[expect(clippy::disallowed_methods, reason = "this is the one place that reads it")]
-    pub fn system() -> Time {
-        let since_epoch =
-            SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-        Time::from_millis(since_epoch.as_millis() as i64)
     }
 }
 

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use serde::{Deserialize, Serialize};
-
 use super::{Clock, Task};
+use crate::api::PeerHealth;
 use crate::types::name::ConfigName;
 use crate::types::time::{Span, Time};
 
@@ -20,8 +19,10 @@ pub struct Health {
     pub ingest: Task,
     pub monitor: Task,
     pub recompute: Task,
+    pub timeline: Task,
     pub announcer: Task,
     pub http: Task,
+    pub vantage_port: Task,
     leading: AtomicBool,
     pub sources: Peers,
     pub receivers: Peers,
@@ -38,8 +39,10 @@ impl Health {
             ingest: Task::new("write to the database"),
             monitor: Task::new("read the database"),
             recompute: Task::new("recompute a pool in time"),
+            timeline: Task::new("keep the timeline"),
             announcer: Task::new("queue notifications"),
             http: Task::new("accept connections"),
+            vantage_port: Task::new("accept connections from vantages"),
             leading: AtomicBool::default(),
             sources: Peers::default(),
             receivers: Peers::default(),
@@ -48,24 +51,36 @@ impl Health {
         }
     }
 
-    fn tasks(&self) -> [(&'static str, &Task); 5] {
-        let Self { ingest, monitor, recompute, announcer, http, .. } = self;
+    fn tasks(&self) -> [(&'static str, &Task); 7] {
+        let Self { ingest, monitor, recompute, timeline, announcer, http, vantage_port, .. } = self;
         [
             ("ingest", ingest),
             ("monitor", monitor),
             ("recompute", recompute),
+            ("timeline", timeline),
             ("announcer", announcer),
             ("http", http),
+            ("vantage_port", vantage_port),
         ]
     }
 
     /// Each step between an event and a receiver, and whether it works.
     pub fn steps(&self) -> impl Iterator<Item = (&'static str, bool)> {
-        let delivers = !self.receivers.all_failing_since(self.clock.now() - LONGEST_OUTAGE);
         self.tasks()
             .into_iter()
             .map(|(name, task)| (name, task.is_up()))
-            .chain([("delivery", delivers)])
+            .chain([("delivery", self.delivers())])
+    }
+
+    /// What the steps that do not work are meant to do, such as "write to the database".
+    pub fn failing_jobs(&self) -> Vec<&'static str> {
+        let down = self.tasks().into_iter().filter(|(_, task)| !task.is_up());
+        let delivery = (!self.delivers()).then_some("reach any receiver");
+        down.map(|(_, task)| task.job).chain(delivery).collect()
+    }
+
+    fn delivers(&self) -> bool {
+        !self.receivers.all_failing_since(self.clock.now() - LONGEST_OUTAGE)
     }
 
     /// Whether a burn would reach a receiver in time.
@@ -93,50 +108,27 @@ impl Health {
     }
 }
 
-/// A source or a receiver.
-#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
-pub struct PeerHealth {
-    pub name: ConfigName,
-    /// `null` until it has been tried.
-    pub up: Option<bool>,
-    pub last_success: Option<Time>,
-    /// Why it last failed, if it is failing.
-    pub error: Option<String>,
-    /// What is wrong with a source that works, such as probes that match no unit.
-    #[serde(default)]
-    pub warnings: Vec<String>,
-    pub successes: u64,
-    pub failures: u64,
-    /// For a source, the events that it has stored. For a receiver, the messages that wait.
-    pub count: u64,
-    #[serde(skip)]
+struct PeerState {
+    shown: PeerHealth,
     failing_since: Option<Time>,
     /// When each warning was last given.
-    #[serde(skip)]
     warned: BTreeMap<String, Time>,
 }
 
 #[derive(Clone, Default)]
-pub struct Peers(Arc<Mutex<BTreeMap<ConfigName, PeerHealth>>>);
+pub struct Peers(Arc<Mutex<BTreeMap<ConfigName, PeerState>>>);
 
 impl Peers {
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<ConfigName, PeerHealth>> {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<ConfigName, PeerState>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Makes these the peers. Those that were known keep their record.
     pub fn reset<'a>(&self, names: impl Iterator<Item = &'a ConfigName>) {
         let mut peers = self.lock();
-        let blank = |name: &ConfigName| PeerHealth {
-            name: name.clone(),
-            up: None,
-            last_success: None,
-            error: None,
-            successes: 0,
-            failures: 0,
-            count: 0,
+        let blank = |name: &ConfigName| PeerState {
+            shown: PeerHealth::untried(name.clone()),
             failing_since: None,
-            warnings: Vec::new(),
             warned: BTreeMap::new(),
         };
         *peers = names
@@ -147,13 +139,13 @@ impl Peers {
     fn all_failing_since(&self, time: Time) -> bool {
         let peers = self.lock();
         !peers.is_empty()
-            && peers
-                .values()
-                .all(|peer| peer.count > 0 && peer.failing_since.is_some_and(|since| since <= time))
+            && peers.values().all(|peer| {
+                peer.shown.count > 0 && peer.failing_since.is_some_and(|since| since <= time)
+            })
     }
 
     pub fn list(&self) -> Vec<PeerHealth> {
-        self.lock().values().cloned().collect()
+        self.lock().values().map(|peer| peer.shown.clone()).collect()
     }
 
     pub fn peer(&self, name: &ConfigName, clock: &Clock) -> Peer {
@@ -174,15 +166,15 @@ impl Peer {
     pub fn record(&self, error: Option<String>) -> bool {
         let mut peers = self.peers.lock();
         let Some(peer) = peers.get_mut(&self.name) else { return false };
-        peer.up = Some(error.is_none());
+        peer.shown.up = Some(error.is_none());
         peer.failing_since = error.as_ref().map(|_| peer.failing_since.unwrap_or(self.clock.now()));
         if error.is_none() {
-            peer.last_success = Some(self.clock.now());
-            peer.successes += 1;
+            peer.shown.last_success = Some(self.clock.now());
+            peer.shown.successes += 1;
         } else {
-            peer.failures += 1;
+            peer.shown.failures += 1;
         }
-        std::mem::replace(&mut peer.error, error) != peer.error
+        std::mem::replace(&mut peer.shown.error, error) != peer.shown.error
     }
 
     /// Shows `warnings`, and logs those that are new. Earlier ones stay until they are `lasting` old.
@@ -198,13 +190,21 @@ impl Peer {
                 peer.warned.insert(warning, now);
             }
         }
-        peer.warnings = peer.warned.keys().cloned().collect();
+        peer.shown.warnings = peer.warned.keys().cloned().collect();
+    }
+
+    /// Takes a warning back before its time.
+    pub fn withdraw(&self, warning: &str) {
+        if let Some(peer) = self.peers.lock().get_mut(&self.name) {
+            peer.warned.remove(warning);
+            peer.shown.warnings.retain(|shown| shown != warning);
+        }
     }
 
     /// Updates [`PeerHealth::count`].
     pub fn count(&self, update: impl FnOnce(u64) -> u64) {
         if let Some(peer) = self.peers.lock().get_mut(&self.name) {
-            peer.count = update(peer.count);
+            peer.shown.count = update(peer.shown.count);
         }
     }
 }

@@ -2,12 +2,15 @@
 //!
 //! Half-loaded history looks like a stalled minter, so its pools' notifications wait for it, and so
 //! does expiry. A slow clock is as far behind in each batch, where history moves on.
+//! Replicas tell each other of what they are loading through a stored document.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Clock;
 use crate::event::Batch;
+use crate::store::{Document, Result, Store};
+use crate::types::limits;
 use crate::types::name::{PoolName, VantageName};
 use crate::types::time::{Span, Time};
 
@@ -19,10 +22,17 @@ const LAG_JITTER: Span = Span::minutes(15);
 const PAUSES: [Span; 2] = [Span::millis(500), Span::seconds(3)];
 const LARGE_BATCH: usize = 100;
 const MAX_SENDERS: usize = 4096;
+const LOADS: &str = "history-loads";
+
+/// For each pool, a count that grows whenever more of its history is expected, and within how long.
+/// It holds no times, so the replicas' clocks need not agree.
+type Loads = BTreeMap<PoolName, (u64, Span)>;
 
 #[derive(Clone)]
 pub struct HistoryLoad {
     clock: Clock,
+    /// `None` where there are no other replicas.
+    shared: Option<Store>,
     state: Arc<Mutex<State>>,
 }
 
@@ -32,19 +42,32 @@ struct State {
     lags: HashMap<Option<VantageName>, Span>,
     /// Until these times, more of a pool's history is expected.
     expected: HashMap<PoolName, Time>,
+    /// The stored document, as it was last read.
+    loads: Loads,
 }
 
 impl HistoryLoad {
-    pub(super) fn new(clock: Clock) -> Self {
-        Self { clock, state: Arc::default() }
+    pub(super) fn new(clock: Clock, shared: Option<Store>) -> Self {
+        Self { clock, shared, state: Arc::default() }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The pools whose history is being loaded.
-    pub fn pools(&self) -> Vec<PoolName> {
+    /// The pools whose history is being loaded, through any replica.
+    pub async fn pools(&self) -> Vec<PoolName> {
+        // While the database cannot be read, no history is being stored either.
+        if let Some(store) = &self.shared
+            && let Ok(loads) = store.get::<Loads>(LOADS).await
+        {
+            let known = std::mem::replace(&mut self.state().loads, loads.clone());
+            for (pool, (_, pause)) in
+                loads.iter().filter(|&(pool, load)| known.get(pool) != Some(load))
+            {
+                self.expect_here([pool.clone()], *pause);
+            }
+        }
         let (now, mut state) = (self.clock.now(), self.state());
         state.expected.retain(|_, until| now < *until);
         state.expected.keys().cloned().collect()
@@ -66,7 +89,24 @@ impl HistoryLoad {
         Some(PAUSES[usize::from(batch.size() >= LARGE_BATCH)])
     }
 
-    pub(super) fn expect_more(&self, pools: impl IntoIterator<Item = PoolName>, pause: Span) {
+    /// Notes that more of these pools' history is to come within `pause`.
+    pub(super) async fn expect_more(&self, pools: &BTreeSet<PoolName>, pause: Span) -> Result<()> {
+        self.expect_here(pools.iter().cloned(), pause);
+        let Some(store) = &self.shared else { return Ok(()) };
+        let mut tx = store.begin().await?;
+        let mut loads: Loads = tx.get(LOADS).await?;
+        if loads.len() > limits::POOLS {
+            loads.clear();
+        }
+        for pool in pools {
+            let (count, within) = loads.entry(pool.clone()).or_default();
+            (*count, *within) = (count.wrapping_add(1), pause);
+        }
+        tx.put(&Document::new(LOADS, &loads)).await?;
+        tx.commit().await
+    }
+
+    fn expect_here(&self, pools: impl IntoIterator<Item = PoolName>, pause: Span) {
         let (until, mut state) = (self.clock.now() + pause, self.state());
         for pool in pools {
             let expected = state.expected.entry(pool).or_insert(until);
@@ -82,7 +122,7 @@ mod tests {
 
     #[test]
     fn history_moves_on_and_a_slow_clock_does_not() {
-        let load = HistoryLoad::new(Clock::wall());
+        let load = HistoryLoad::new(Clock::wall(), None);
         let is_history = |(vantage, minutes_ago): (&str, i64)| {
             let time = load.clock.now() - Span::minutes(minutes_ago);
             let probe = format!(

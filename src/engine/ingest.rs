@@ -66,17 +66,18 @@ impl Ingest {
         }
         let history = (self.history_load.judge(batch))
             .map(|pause| (pools_of(batch, &self.snapshots.latest()), pause));
-        let expect_more = || {
+        // Whether the batch can be stored is for its own commit to show.
+        let expect_more = async || {
             if let Some((pools, pause)) = &history {
-                self.history_load.expect_more(pools.iter().cloned(), *pause);
+                _ = self.history_load.expect_more(pools, *pause).await;
             }
         };
 
         let (reply, receipt) = oneshot::channel();
-        expect_more();
+        expect_more().await;
         self.queue.try_send(Job { submission, reply }).map_err(|_| IngestError::Busy)?;
         let receipt = receipt.await.unwrap_or(Err(IngestError::Unavailable))?;
-        expect_more();
+        expect_more().await;
         Ok(receipt)
     }
 }

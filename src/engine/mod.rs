@@ -8,6 +8,8 @@
 //! The edges never see the store. Each gets only the handles that it needs, and all of those are
 //! cheap to clone.
 
+mod actions;
+mod claims;
 mod clock;
 mod cursors;
 mod export;
@@ -24,6 +26,8 @@ mod progress;
 mod recompute;
 mod retention;
 mod room;
+mod roster;
+mod rotation;
 mod silences;
 mod skew;
 mod snapshot;
@@ -39,20 +43,22 @@ use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+pub use self::actions::{ActionError, Actions};
 pub use self::clock::Clock;
 pub use self::cursors::Cursors;
 pub use self::export::export;
 use self::follower::Follower;
-pub use self::health::{Health, Peer, PeerHealth};
+pub use self::health::{Health, Peer};
 pub use self::history_load::HistoryLoad;
 pub use self::ingest::{Ingest, IngestError};
 pub use self::instruments::Instruments;
-pub use self::journal::Journal;
+pub use self::journal::{Journal, TimelineBehind};
 pub use self::outbox::Outbox;
-pub use self::past::{Mention, Unmatched};
 pub use self::retention::Retention;
-pub use self::silences::{NewSilence, Silence, Silences};
-pub use self::skew::{Skews, VantageClock};
+pub use self::roster::{Entry as RosterEntry, Roster};
+pub use self::rotation::{Rotation, RotationError};
+pub use self::silences::{SilenceError, Silences};
+pub use self::skew::Skews;
 pub use self::snapshot::{NotCurrent, RenderMetrics, Snapshot, Snapshots};
 pub use self::task::Task;
 use crate::config::Config;
@@ -64,6 +70,7 @@ pub type Configs = watch::Receiver<Arc<Config>>;
 /// Every handle on a running engine, for the daemon to hand out.
 #[derive(Clone)]
 pub struct Engine {
+    pub actions: Actions,
     pub clock: Clock,
     pub health: Arc<Health>,
     pub instruments: Instruments,
@@ -73,6 +80,8 @@ pub struct Engine {
     pub skews: Skews,
     pub snapshots: Snapshots,
     pub silences: Silences,
+    pub roster: Roster,
+    pub rotation: Rotation,
     pub cursors: Cursors,
     pub outbox: Outbox,
     pub retention: Retention,
@@ -102,7 +111,9 @@ impl Engine {
         let snapshots = follower.snapshots();
         follower.start(stop.clone(), workers).await.context("cannot recover the stored state")?;
 
-        let (history_load, skews) = (HistoryLoad::new(clock.clone()), Skews::default());
+        let history_load =
+            HistoryLoad::new(clock.clone(), store.is_shared().then(|| store.clone()));
+        let skews = Skews::default();
         let (ingest, jobs) =
             Ingest::new(clock.clone(), snapshots.clone(), history_load.clone(), skews.clone());
         let writer = writer::Writer {
@@ -113,9 +124,29 @@ impl Engine {
             committed,
         };
         workers.spawn(writer.run(jobs, stop.clone()));
+        let silences = Silences::new(store.clone(), clock.clone());
+        let journal = Journal::new(store.clone(), clock.clone(), health.clone());
+        let rotation = Rotation {
+            store: store.clone(),
+            clock: clock.clone(),
+            snapshots: snapshots.clone(),
+            ingest: ingest.clone(),
+        };
         Ok(Self {
-            silences: Silences::new(store.clone(), clock.clone()),
-            journal: Journal::new(store.clone(), clock.clone()),
+            actions: Actions {
+                store: store.clone(),
+                clock: clock.clone(),
+                snapshots: snapshots.clone(),
+                ingest: ingest.clone(),
+                journal: journal.clone(),
+                rotation: rotation.clone(),
+                silences: silences.clone(),
+                turn: Arc::default(),
+            },
+            silences,
+            journal,
+            rotation,
+            roster: Roster::new(store.clone(), clock.clone()),
             cursors: Cursors::new(store.clone()),
             outbox: Outbox::new(store.clone()),
             retention: Retention::new(store.clone(), clock.clone(), history_load.clone()),

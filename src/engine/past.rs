@@ -1,36 +1,17 @@
-//! Questions that only the stored events can answer. Each runs on a thread of its own.
+//! Questions that only the stored events can answer. Each runs on a thread of its own, and ends
+//! with its caller.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
-use super::playback::{Playback, on_own_thread};
+use super::playback::{Playback, beside};
 use super::progress::Meter;
 use super::{Snapshot, Snapshots, upkeep};
-use crate::event::Probe;
+use crate::api::{Mention, Unmatched};
 use crate::monitor::{Context, Period, PeriodReport};
 use crate::types::limits;
-use crate::types::name::Unit;
 use crate::types::time::{Span, Time};
-
-/// A name that events have been about, but that no pool has minted or adopted.
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
-pub struct Unmatched {
-    pub unit: Unit,
-    pub named_by: Mention,
-    pub since: Time,
-}
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Mention {
-    /// A burn or a retirement, which waits for the mint.
-    Loss,
-    Probe,
-}
 
 impl Snapshots {
     /// The report on a period, by all that is now known of the events up to `now`.
@@ -41,7 +22,7 @@ impl Snapshots {
         include_units: bool,
     ) -> anyhow::Result<PeriodReport> {
         let (store, settings) = (self.store.clone(), self.settings());
-        let report = on_own_thread(move || async move {
+        beside(move || async move {
             let mut context = Context::new(upkeep::complete(&store, settings).await?);
             loop {
                 let (head, meter) = (store.head().await?, Meter::until(now));
@@ -52,21 +33,22 @@ impl Snapshots {
                 for stop in stops {
                     playback.run_to(stop, &store, &mut context, &meter).await?;
                     period.visit(stop, &mut playback.monitor, &mut context);
+                    tokio::task::yield_now().await;
                 }
                 let report = period.finish(&mut context, include_units);
                 if !playback.has_hole(Time::EPOCH, &store).await? {
                     return Ok(report);
                 }
             }
-        });
-        tokio::task::spawn_blocking(report).await?
+        })
+        .await
     }
 
-    /// The names that events have been about but that no pool has, in their order. Of probes, only
+    /// The names that events have been about but that no pool has, in their order. Of probes and traffic, only
     /// those of the newest hour are looked at.
     pub async fn unmatched(&self, snapshot: Arc<Snapshot>) -> anyhow::Result<Vec<Unmatched>> {
         let store = self.store.clone();
-        let search = on_own_thread(move || async move {
+        beside(move || async move {
             let (monitor, context) = (&snapshot.monitor, Context::new(snapshot.settings.clone()));
             let mut names: BTreeMap<_, _> = monitor
                 .unknown_units(&context)
@@ -79,12 +61,15 @@ impl Snapshots {
                 .map_or(Time::END, |(_, newest)| newest - Span::hours(1));
             let mut events = store.events(newest.max(Time::EPOCH)..Time::END, head);
             while let Some(moment) = events.next().await? {
-                for Probe { unit, .. } in moment.probes {
+                let probed = moment.probes.into_iter().map(|probe| (probe.unit, Mention::Probe));
+                let visited =
+                    moment.traffic.into_iter().map(|count| (count.unit, Mention::Traffic));
+                for (unit, mention) in probed.chain(visited) {
                     if names.len() < limits::UNKNOWN_UNITS
                         && !monitor.knows(&unit, &context)
                         && !context.settings.canaries.contains(&unit)
                     {
-                        names.entry(unit).or_insert((Mention::Probe, moment.time));
+                        names.entry(unit).or_insert((mention, moment.time));
                     }
                 }
             }
@@ -92,14 +77,14 @@ impl Snapshots {
                 .into_iter()
                 .map(|(unit, (named_by, since))| Unmatched { unit, named_by, since })
                 .collect())
-        });
-        tokio::task::spawn_blocking(search).await?
+        })
+        .await
     }
 
     /// The state at a past time, by all that is now known of the events up to it.
     pub async fn at(&self, time: Time) -> anyhow::Result<Snapshot> {
         let (store, settings) = (self.store.clone(), self.settings());
-        let past = on_own_thread(move || async move {
+        beside(move || async move {
             let mut context = Context::new(upkeep::complete(&store, settings).await?);
             loop {
                 let (head, end) = (store.head().await?, time + Span::TICK);
@@ -109,7 +94,7 @@ impl Snapshots {
                     return Ok(Snapshot::take(playback.monitor, time, head.seq, &mut context));
                 }
             }
-        });
-        tokio::task::spawn_blocking(past).await?
+        })
+        .await
     }
 }

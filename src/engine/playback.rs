@@ -2,11 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use tokio_util::sync::CancellationToken;
+
 use super::progress::Meter;
 use crate::event::Moment;
 use crate::monitor::{Context, Monitor, REVISION};
 use crate::store::{Checkpoint, Head, Result, Store};
 use crate::types::time::{Span, Time};
+
+/// An event dated further ahead than this waits for its time.
+pub const CLOCKS_AGREE: Span = Span::seconds(2);
 
 #[derive(Clone)]
 pub struct Playback {
@@ -41,7 +46,7 @@ impl Playback {
         Ok(playback)
     }
 
-    /// The same with every pool that it holds, so that it can be saved again but not run.
+    /// The latest checkpoint no later than `time` with every pool in it, to be saved again but not run.
     pub async fn read(
         store: &Store,
         context: &Context,
@@ -130,8 +135,30 @@ impl Playback {
 
     pub fn apply(&mut self, moment: &Moment, context: &mut Context) {
         self.monitor.apply(moment, context);
-        context.findings.clear();
         self.next = moment.time + Span::TICK;
+    }
+
+    pub async fn step(&mut self, moment: &Moment, context: &mut Context, meter: &Meter) {
+        self.apply(moment, context);
+        meter.reach(moment.time);
+        if !moment.facts.is_empty() {
+            // Facts can be costly, and work can only be given up where it waits.
+            tokio::task::yield_now().await;
+        }
+    }
+
+    /// A playback that had gone `later` than this one, revised to the same head, if it is still of use.
+    pub async fn revised_later(
+        &self,
+        later: Option<Self>,
+        store: &Store,
+        context: &Context,
+    ) -> Result<Option<Self>> {
+        let is_usable = |later: &Self| {
+            later.next > self.next && later.head.expired_before == self.head.expired_before
+        };
+        let Some(mut later) = later.filter(is_usable) else { return Ok(None) };
+        Ok((later.revise(store, context, self.head).await? == Revised::InPlace).then_some(later))
     }
 
     /// Takes the stored events before `end`, and gives their weight.
@@ -144,9 +171,8 @@ impl Playback {
     ) -> Result<usize> {
         let (mut events, mut taken) = (store.events(self.next..end, self.head), 0);
         while let Some(moment) = events.next().await? {
-            self.apply(&moment, context);
+            self.step(&moment, context, meter).await;
             taken += weight(&moment);
-            meter.reach(moment.time);
         }
         self.next = end.max(self.next);
         Ok(taken)
@@ -177,7 +203,7 @@ impl Playback {
 
 /// About what a moment costs to read and apply, in probes.
 pub fn weight(moment: &Moment) -> usize {
-    20 + moment.probes.len() + 80 * moment.facts.len()
+    20 + moment.probes.len() + moment.traffic.len() + 80 * moment.facts.len()
 }
 
 /// Runs a playback on a thread of its own, where its arithmetic holds up no request.
@@ -186,4 +212,41 @@ pub fn on_own_thread<F: Future<Output: Send + 'static>>(
 ) -> impl FnOnce() -> F::Output + Send + 'static {
     let runtime = tokio::runtime::Handle::current();
     move || runtime.block_on(work())
+}
+
+/// Runs `work` on a thread of its own, and gives it up if the future is dropped.
+pub async fn beside<F: Future<Output: Send + 'static>>(
+    work: impl FnOnce() -> F + Send + 'static,
+) -> F::Output {
+    let stop = CancellationToken::new();
+    let _stop_on_drop = stop.clone().drop_guard();
+    let work = on_own_thread(move || async move { stop.run_until_cancelled(work()).await });
+    match tokio::task::spawn_blocking(work).await {
+        Ok(Some(outcome)) => outcome,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The daemon is stopping.
+        Ok(None) | Err(_) => std::future::pending().await,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::oneshot;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn work_ends_with_its_caller() {
+        let ((started, has_started), (alive, has_ended)) =
+            (oneshot::channel(), oneshot::channel::<()>());
+        let endless = move || async move {
+            let (_alive, _) = (alive, started.send(()));
+            std::future::pending::<()>().await;
+        };
+        tokio::select! {
+            () = beside(endless) => unreachable!(),
+            _ = has_started => {}
+        }
+        assert!(has_ended.await.is_err());
+    }
 }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::playback::{Playback, on_own_thread};
+use tokio::time::{Instant, sleep_until};
+
+use super::playback::{Playback, beside};
 use super::progress::Meter;
-use super::{Clock, HistoryLoad, upkeep};
+use super::{Clock, Configs, HistoryLoad, upkeep};
 use crate::config::Config;
 use crate::monitor::Context;
 use crate::store::{BLOCK_SPAN, Result, Store};
@@ -25,17 +27,16 @@ impl Retention {
         Self { store, clock, history_load }
     }
 
-    pub async fn run(self, config: Arc<Config>) {
-        let every = config.retention.sweep_every;
-        tokio::time::sleep(every.min(FIRST_SWEEP).duration()).await;
-        loop {
-            let (sweeper, config) = (self.clone(), config.clone());
-            let sweep = on_own_thread(move || sweeper.sweep(config));
-            if let Ok(Err(error)) = tokio::task::spawn_blocking(sweep).await {
-                tracing::warn!(%error, "cannot expire old probes");
+    pub async fn run(self, configs: Configs) {
+        on_schedule(configs, |config| {
+            let sweeper = self.clone();
+            async move {
+                if let Err(error) = beside(move || sweeper.sweep(config)).await {
+                    tracing::warn!(%error, "cannot expire old probes");
+                }
             }
-            tokio::time::sleep(every.duration()).await;
-        }
+        })
+        .await;
     }
 
     /// Age is counted from the newest probe, so that a long outage or an old archive loses nothing.
@@ -44,7 +45,7 @@ impl Retention {
         upkeep::remember_rules(store, &config.settings()).await?;
         let (oldest, newest) = store.block_times(store.head().await?).await?.unwrap_or((now, now));
         let horizon = (newest.min(now) - config.retention.probes).floor(BLOCK_SPAN);
-        if !self.history_load.pools().is_empty() {
+        if !self.history_load.pools().await.is_empty() {
             return Ok(());
         }
         store.release_names(horizon).await?;
@@ -75,5 +76,46 @@ impl Retention {
         let conclusions = kept.len();
         kept.extend(playback.monitor.evidence(horizon - Span::TICK, &context));
         Ok(store.expire(playback.checkpoint(), &kept, head).await?.then_some(conclusions))
+    }
+}
+
+/// Calls `sweep` as often as the config in force says. A reload neither puts one off nor cuts it short.
+async fn on_schedule<F: Future>(mut configs: Configs, sweep: impl Fn(Arc<Config>) -> F) {
+    let (mut since, mut longest) = (Instant::now(), Some(FIRST_SWEEP));
+    loop {
+        let config = configs.borrow_and_update().clone();
+        let wait = longest.into_iter().fold(config.retention.sweep_every, Span::min);
+        tokio::select! {
+            () = sleep_until(since + wait.duration()) => {}
+            Ok(()) = configs.changed() => continue,
+        }
+        sweep(config).await;
+        (since, longest) = (Instant::now(), None);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+    use std::time::Duration;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn reloads_do_not_put_sweeps_off() {
+        let config = Arc::new(Config::parse("retention: {sweep_every: 1h}").unwrap());
+        let ((reloads, configs), sweeps) =
+            (tokio::sync::watch::channel(config.clone()), Cell::new(0));
+        let reload_each_minute = async {
+            for _ in 0..135 {
+                tokio::time::sleep(Duration::from_secs(60)).await;
+                reloads.send_replace(config.clone());
+            }
+        };
+        tokio::select! {
+            () = on_schedule(configs, |_| async { sweeps.set(sweeps.get() + 1) }) => {}
+            () = reload_each_minute => {}
+        }
+        assert_eq!(sweeps.get(), 3);
     }
 }

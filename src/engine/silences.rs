@@ -1,61 +1,27 @@
-//! Silences: alerts that receivers are not told of for a while. They still show in the status.
+//! The stored silences.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
 use super::Clock;
-use crate::monitor::AlertName;
-use crate::store::{Document, Result, SILENCES, Store};
-use crate::types::name::{PoolName, Region};
-use crate::types::time::{Span, Time};
+use crate::api::{NewSilence, Silence};
+use crate::monitor::Status;
+use crate::store::{self, Result, SILENCES, Store};
+use crate::types::limits;
 
-/// A field that is left out matches everything.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Silence {
-    pub id: u64,
-    pub pool: Option<PoolName>,
-    pub region: Option<Region>,
-    pub alert: Option<AlertName>,
-    pub expires: Time,
-    pub comment: Option<String>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewSilence {
-    /// How long it lasts, such as 2h
-    #[schema(value_type = String, example = "2h")]
-    pub duration: Span,
-    /// Only this pool
-    pub pool: Option<PoolName>,
-    /// Only this region
-    pub region: Option<Region>,
-    /// Only this alert
-    pub alert: Option<AlertName>,
-    /// Why
-    pub comment: Option<String>,
+#[derive(Debug, thiserror::Error)]
+pub enum SilenceError {
+    #[error("there is no such pool and region")]
+    CoversNothing,
+    #[error("the limit of {} silences is reached", limits::SILENCES)]
+    TooMany,
+    #[error(transparent)]
+    Store(#[from] store::Error),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 struct Stored {
     last_id: u64,
     silences: Vec<Silence>,
-}
-
-impl Silence {
-    pub fn covers(&self, pool: &PoolName, region: &Region, alert: AlertName) -> bool {
-        self.is_for(pool, region) && self.alert.is_none_or(|own| own == alert)
-    }
-
-    /// Whether it also keeps back the news of single blocks.
-    pub fn covers_all_of(&self, pool: &PoolName, region: &Region) -> bool {
-        self.is_for(pool, region) && self.alert.is_none()
-    }
-
-    fn is_for(&self, pool: &PoolName, region: &Region) -> bool {
-        self.pool.as_ref().is_none_or(|own| own == pool)
-            && self.region.as_ref().is_none_or(|own| own == region)
-    }
 }
 
 /// Reads and changes the silences.
@@ -75,7 +41,26 @@ impl Silences {
         Ok(stored.silences.into_iter().filter(|silence| silence.expires > now).collect())
     }
 
-    pub async fn add(&self, new: NewSilence) -> Result<Silence> {
+    /// Adds a silence, unless it names a pool or region that none of the `statuses` has.
+    pub async fn add_for(
+        &self,
+        new: NewSilence,
+        statuses: &[Status],
+    ) -> std::result::Result<Silence, SilenceError> {
+        let is_covered = |status: &Status| {
+            new.pool.as_ref().is_none_or(|pool| *pool == status.pool)
+                && new.region.as_ref().is_none_or(|region| *region == status.region)
+        };
+        if (new.pool.is_some() || new.region.is_some()) && !statuses.iter().any(is_covered) {
+            return Err(SilenceError::CoversNothing);
+        }
+        if self.active().await?.len() >= limits::SILENCES {
+            return Err(SilenceError::TooMany);
+        }
+        Ok(self.add(new).await?)
+    }
+
+    async fn add(&self, new: NewSilence) -> Result<Silence> {
         let NewSilence { duration, pool, region, alert, comment } = new;
         let expires = self.clock.now() + duration;
         self.edit(|stored| {
@@ -92,11 +77,12 @@ impl Silences {
     }
 
     async fn edit<T>(&self, change: impl FnOnce(&mut Stored) -> T) -> Result<T> {
-        let (now, mut tx) = (self.clock.now(), self.store.begin().await?);
-        let mut stored: Stored = tx.get(SILENCES).await?;
-        stored.silences.retain(|silence| silence.expires > now);
-        let outcome = change(&mut stored);
-        tx.put(&Document::new(SILENCES, &stored)).await?;
-        tx.commit().await.map(|()| outcome)
+        let now = self.clock.now();
+        self.store
+            .edit(SILENCES, |stored: &mut Stored| {
+                stored.silences.retain(|silence| silence.expires > now);
+                change(stored)
+            })
+            .await
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crate::api::VantageClock;
 use crate::event::{Batch, Probe};
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
@@ -61,12 +62,4 @@ impl Skews {
         clocks.sort_by(|a, b| (&a.vantage, &a.region).cmp(&(&b.vantage, &b.region)));
         clocks
     }
-}
-
-#[derive(Debug, Clone, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
-pub struct VantageClock {
-    pub vantage: VantageName,
-    pub region: Region,
-    /// How far its newest probe was dated ahead of its arrival. It is negative for a slow clock.
-    pub skew_seconds: f64,
 }

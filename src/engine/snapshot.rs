@@ -1,6 +1,6 @@
 //! The monitor's state at one time, as requests and notifications see it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,8 +8,9 @@ use tokio::sync::{Notify, watch};
 
 use super::Configs;
 use super::progress::Progress;
+use crate::event::Moment;
 use crate::monitor::settings::Settings;
-use crate::monitor::{Context, Monitor, Status, Target, VantageReport};
+use crate::monitor::{Assignments, Context, Monitor, Repair, Status, Target, Todo, VantageReport};
 use crate::store::Store;
 use crate::types::name::{PoolName, Region};
 use crate::types::time::Time;
@@ -26,10 +27,14 @@ pub struct Snapshot {
     pub time: Time,
     /// The last commit that it reflects.
     seq: i64,
-    /// The pools that are being recomputed, each with the last commit that it reflects.
+    /// The pools that are worked out beside the follower, each with the last commit that it reflects.
     behind: BTreeMap<PoolName, i64>,
+    /// The pools among those whose history has to be gone through.
+    recomputing: BTreeSet<PoolName>,
     pub settings: Settings,
     pub monitor: Monitor,
+    /// The monitor after the facts that are dated ahead too, if there are any.
+    foreseen: Option<Monitor>,
     pub statuses: Vec<Status>,
     /// The pools' metrics, rendered ahead so that a scrape only copies them.
     pub metrics: String,
@@ -41,7 +46,9 @@ impl Snapshot {
             time: Time::EPOCH,
             seq: NO_COMMIT,
             behind: BTreeMap::new(),
+            recomputing: BTreeSet::new(),
             monitor: Monitor::default(),
+            foreseen: None,
             settings,
             statuses: Vec::new(),
             metrics: String::new(),
@@ -50,38 +57,70 @@ impl Snapshot {
 
     pub(super) fn take(mut monitor: Monitor, time: Time, seq: i64, context: &mut Context) -> Self {
         monitor.advance(time, context);
-        context.findings.clear();
         let statuses = monitor.statuses(time, context);
         let settings = context.settings.clone();
         Self {
             time,
             seq,
             behind: BTreeMap::new(),
+            recomputing: BTreeSet::new(),
             settings,
             monitor,
+            foreseen: None,
             statuses,
             metrics: String::new(),
         }
     }
 
-    /// Fills in pools that it lacks from earlier snapshots.
-    pub(super) fn borrow_pools<'a>(
-        &mut self,
-        pools: impl Iterator<Item = (&'a PoolName, &'a Self)>,
-        context: &Context,
-    ) {
-        for (name, earlier) in pools {
-            let is_of_these_settings = earlier.settings.canaries == self.settings.canaries
-                && earlier.settings.pool(name) == self.settings.pool(name)
-                && !earlier.settings.closed_pools.contains(name);
-            self.behind.insert(
-                name.clone(),
-                if is_of_these_settings { earlier.seq_of(name) } else { NO_COMMIT },
-            );
-            self.monitor.take_over(&earlier.monitor, |pool| pool == name);
-            self.statuses
-                .extend(earlier.statuses.iter().filter(|status| status.pool == *name).cloned());
+    /// Takes the facts that have been acknowledged, but are dated later than the snapshot.
+    pub(super) fn foresee(&mut self, moments: &[Moment], context: &mut Context) {
+        for moment in moments.iter().filter(|moment| moment.time > self.time) {
+            self.foreseen.get_or_insert_with(|| self.monitor.clone()).apply(moment, context);
         }
+    }
+
+    /// The to-do list. It does not wait for a fact's time, or a minter whose clock is fast would be
+    /// asked for the same replacement again and again.
+    pub fn todo(&self) -> Vec<Todo> {
+        self.acknowledged().todo()
+    }
+
+    pub fn repairs(&self) -> Vec<Repair> {
+        self.acknowledged().repairs(self.time)
+    }
+
+    /// What burnwatch's own prober in `region` is to look at, in `pools` or with none chosen in all.
+    pub fn assignments(&self, region: &Region, pools: &[PoolName]) -> Assignments {
+        self.monitor.assignments(region, pools, &self.settings.canary_targets, self.time)
+    }
+
+    /// The monitor with every acknowledged fact, even one that is dated a little ahead.
+    pub fn acknowledged(&self) -> &Monitor {
+        self.foreseen.as_ref().unwrap_or(&self.monitor)
+    }
+
+    /// Takes a pool from an `earlier` snapshot. Unless that `is_in_step`, the pool
+    /// is marked as being recomputed.
+    pub(super) fn borrow_pool(&mut self, name: &PoolName, earlier: &Self, is_in_step: bool) {
+        let is_of_these_settings = earlier.settings.canaries == self.settings.canaries
+            && earlier.settings.pool(name) == self.settings.pool(name)
+            && !earlier.settings.closed_pools.contains(name);
+        self.behind.insert(
+            name.clone(),
+            if is_of_these_settings { earlier.seq_of(name) } else { NO_COMMIT },
+        );
+        self.recomputing.extend((!is_in_step).then(|| name.clone()));
+        if self.foreseen.is_some() || earlier.foreseen.is_some() {
+            let foreseen = self.foreseen.get_or_insert_with(|| self.monitor.clone());
+            foreseen.take_over(earlier.acknowledged(), |pool| pool == name);
+        }
+        self.monitor.take_over(&earlier.monitor, |pool| pool == name);
+        self.statuses.retain(|status| status.pool != *name);
+        self.statuses
+            .extend(earlier.statuses.iter().filter(|status| status.pool == *name).cloned());
+    }
+
+    pub(super) fn sort_statuses(&mut self, context: &Context) {
         let order: BTreeMap<_, _> =
             self.monitor.pool_names(context).into_iter().cloned().zip(0..).collect();
         self.statuses.sort_by_key(|status| order.get(&status.pool).copied());
@@ -97,14 +136,19 @@ impl Snapshot {
         self.seq_of(pool) == NO_COMMIT
     }
 
-    /// Whether some pool in it is not up to date.
+    /// Whether some pool in it is being recomputed, or nothing has been worked out yet.
     pub fn is_incomplete(&self) -> bool {
-        self.seq == NO_COMMIT || !self.behind.is_empty()
+        self.seq == NO_COMMIT || !self.recomputing.is_empty()
+    }
+
+    /// Whether some pool in it lacks events that the others have.
+    pub fn lags(&self) -> bool {
+        self.is_incomplete() || self.behind.values().any(|&seq| seq < self.seq)
     }
 
     /// The pools that are being recomputed.
     pub fn recomputing(&self) -> impl ExactSizeIterator<Item = &PoolName> {
-        self.behind.keys()
+        self.recomputing.iter()
     }
 
     /// The units to show to a prober in `region`: those of `pools`, or with none chosen, those of
@@ -170,7 +214,7 @@ impl Snapshots {
         .await
     }
 
-    /// The same for the pools that are not being recomputed.
+    /// A snapshot that is current for all pools but those that are worked out beside the follower.
     pub async fn current_but_for_recomputes(
         &self,
         patience: Duration,

@@ -11,8 +11,8 @@ const HUNG: Duration = Duration::from_secs(300);
 
 /// A task is down while its last attempt has failed, or it is overdue with the present one.
 pub struct Task {
-    /// What it does, for the log, which hears only of when it breaks and when it mends.
-    job: &'static str,
+    /// What it does, as it follows "cannot". The log hears only of when it breaks and when it mends.
+    pub(super) job: &'static str,
     state: Mutex<State>,
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Snapshot;
 use crate::event::Probe;
-use crate::monitor::{Context, Status, speaks_for};
+use crate::monitor::{Context, Status};
 use crate::types::name::{Region, VantageName};
 
 #[derive(Default)]
@@ -22,7 +22,7 @@ impl Snapshot {
         let context = Context::new(self.settings.clone());
         let (mut vantages, mut regions) =
             (BTreeMap::<&VantageName, Matches>::new(), BTreeSet::new());
-        for Probe { unit, vantage, region, ok: _ } in probes {
+        for Probe { unit, vantage, region, outcome: _ } in probes {
             regions.insert(region.as_ref());
             if !self.settings.canaries.contains(&unit.without_port()) {
                 let (matches, is_known) =
@@ -51,7 +51,7 @@ impl Snapshot {
     /// Whether some pool takes probes from `region`. With no pool yet, any may.
     fn watches(&self, region: Option<&Region>) -> bool {
         let takes =
-            |status: &Status| speaks_for(region, &status.region, &self.settings.pool(&status.pool));
+            |status: &Status| self.settings.pool(&status.pool).speaks_for(region, &status.region);
         region == Some(&Region::CONTROL)
             || self.statuses.is_empty()
             || self.statuses.iter().any(takes)

@@ -3,23 +3,24 @@
 use std::collections::BTreeMap;
 
 use crate::monitor::settings::{ProbeRules, Settings};
-use crate::monitor::{FIRST_RELEASE_VERSION, kept_in_first_release};
-use crate::store::{Document, Head, POOL_RULES, Result, Store};
+use crate::store::{
+    Document, FIRST_RELEASE_VERSION, Head, POOL_RULES, Result, Store, kept_in_first_release,
+};
 use crate::types::name::PoolName;
 use crate::types::time::Span;
 
-type Rules = BTreeMap<PoolName, ProbeRules>;
+type RulesByPool = BTreeMap<PoolName, ProbeRules>;
 
 /// Adds to the config's `settings` how the closed pools' probes were last read.
 pub async fn complete(store: &Store, settings: Settings) -> Result<Settings> {
-    let mut closed_rules: Rules = store.get(POOL_RULES).await?;
+    let mut closed_rules: RulesByPool = store.get(POOL_RULES).await?;
     closed_rules.retain(|pool, _| settings.closed_pools.contains(pool));
     Ok(Settings { closed_rules, ..settings })
 }
 
 /// Records how the pools' probes are read, for when a pool is closed and leaves the config.
 pub async fn remember_rules(store: &Store, settings: &Settings) -> Result<()> {
-    let before: Rules = store.get(POOL_RULES).await?;
+    let before: RulesByPool = store.get(POOL_RULES).await?;
     let mut rules = before.clone();
     rules.extend(settings.pools.iter().map(|pool| (pool.name.clone(), pool.into())));
     if rules == before {

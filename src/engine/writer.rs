@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::ingest::Job;
 use super::{Configs, Health, IngestError, Instruments};
-use crate::store::{Appender, Rules, Store};
+use crate::store::{Admission, Appender, Store};
 
 /// A commit takes further batches until it has this many events.
 const COMMIT_EVENTS: usize = 32_768;
@@ -61,7 +61,7 @@ impl Expected {
 impl Writer {
     pub async fn run(mut self, mut queue: mpsc::Receiver<Job>, stop: CancellationToken) {
         let mut appender = Appender::new(self.store.clone());
-        let mut rules = Rules::from(&**self.configs.borrow_and_update());
+        let mut rules = Admission::from(&**self.configs.borrow_and_update());
         let mut expected = Expected { batches: 0, until: Instant::now() };
         loop {
             self.health.ingest.rest();
@@ -78,7 +78,7 @@ impl Writer {
             let (mut submissions, replies): (Vec<_>, Vec<_>) =
                 jobs.into_iter().map(|job| (job.submission, job.reply)).unzip();
             if self.configs.has_changed().unwrap_or(false) {
-                rules = Rules::from(&**self.configs.borrow_and_update());
+                rules = Admission::from(&**self.configs.borrow_and_update());
             }
             self.health.ingest.expect_within(LONGEST_COMMIT);
             let started = Instant::now();

@@ -2,10 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::undo::Undo;
-use super::{AddressState, Body, Burn, Cause, Event, Fact, Listing, Probe, Problem, Recovery};
+use super::{
+    AddressState, Body, Burn, Cause, Diagnosis, Event, Fact, Listing, Origin, Outcome, Probe,
+    Problem, Recovery, Scope, Stage, Traffic, Visits,
+};
 use crate::types::limits;
 use crate::types::name::{PoolName, Region, Unit, VantageName};
 use crate::types::time::Time;
@@ -14,7 +18,8 @@ use crate::types::words::is_slip;
 const MAX_ID_BYTES: usize = 512;
 /// A longer name is no slip for any of ours.
 const LONGEST_SLIP_BYTES: usize = 12;
-const TYPES: &str = "mint, adopt, probe, burn, recover, retire, buffer, address, undo";
+const TYPES: &str =
+    "mint, adopt, probe, traffic, suspect, dismiss, burn, recover, retire, buffer, address, undo";
 
 macro_rules! fields {
     ($($field:ident $name:literal),*) => {
@@ -37,7 +42,11 @@ macro_rules! fields {
 fields!(
     Type "type", Time "time", Id "id", Unit "unit", Pool "pool", Provider "provider", Site "site",
     Probe "probe", Vantage "vantage", Ok "ok", Region "region", Size "size", Endpoint "endpoint",
-    State "state", Cause "cause", Since "since", Within "within", Replaces "replaces", Undoes "undoes"
+    State "state", Cause "cause", Since "since", Within "within", Replaces "replaces", Undoes "undoes",
+    Origin "origin", Scope "scope", ProbeBy "probe_by", ConnectTo "connect_to", ServerName "server_name",
+    FailedAt "failed_at", Failure "failure", Ip "ip", OtherNameOk "other_name_ok",
+    SiblingOk "sibling_ok", CertificateExpires "certificate_expires", Again "again",
+    Count "count", Seconds "seconds", Total "total", Source "source"
 );
 
 impl Field {
@@ -128,8 +137,14 @@ impl<T> Default for Last<T> {
     }
 }
 
-#[derive(Default)]
 pub struct Fields<'a>([Value<'a>; NAMES.len()]);
+
+impl Default for Fields<'_> {
+    #[inline]
+    fn default() -> Self {
+        Self([const { Value::Absent }; NAMES.len()])
+    }
+}
 
 impl<'a> Fields<'a> {
     #[inline]
@@ -159,7 +174,7 @@ impl<'a> Fields<'a> {
         self.text(field)?.map(parse).transpose()
     }
 
-    /// The same as `optional`, but text that is the same as `last` is not read again.
+    /// An optional field, which is not read again if its text is the same as `last`.
     fn repeated<T: FromStr<Err: Display> + Clone>(
         &self,
         field: Field,
@@ -207,22 +222,56 @@ impl<'a> Fields<'a> {
         Time::from_unix(stamp).map(Some).map_err(|cause| Problem::new(field.name(), cause))
     }
 
-    fn size(&self) -> Result<u32, Problem> {
-        let size = match &self.0[Field::Size as usize] {
-            Value::Absent => return Err(missing(Field::Size)),
-            Value::Number(size) => Some(*size),
-            Value::Whole(size) => Some(*size as f64),
+    /// Senders may have had fields of their own by the names of a diagnosis, so a value that makes no
+    /// sense there is left out and not refused.
+    fn outcome(&self) -> Result<Outcome, Problem> {
+        let ok = self.flag(Field::Ok)?.ok_or_else(|| missing(Field::Ok))?;
+        let own = &self.0[Field::FailedAt as usize..=Field::Again as usize];
+        if own.iter().all(|value| matches!(value, Value::Absent)) {
+            return Ok(Outcome::plain(ok));
+        }
+        let diagnosis = Diagnosis {
+            failed_at: self.word(Field::FailedAt, &Stage::NAMES, "").unwrap_or_default(),
+            failure: self.optional(Field::Failure).unwrap_or_default(),
+            ip: self.optional(Field::Ip).unwrap_or_default(),
+            other_name_ok: self.flag(Field::OtherNameOk).unwrap_or_default(),
+            sibling_ok: self.flag(Field::SiblingOk).unwrap_or_default(),
+            certificate_expires: self
+                .time(Field::CertificateExpires, &mut Last::default())
+                .unwrap_or_default(),
+            again: self.flag(Field::Again) == Ok(Some(true)),
+        };
+        Ok(Outcome::new(ok, diagnosis))
+    }
+
+    fn whole_number(&self, field: Field, range: RangeInclusive<u32>) -> Result<u32, Problem> {
+        let number = match &self.0[field as usize] {
+            Value::Absent => return Err(missing(field)),
+            Value::Number(number) => Some(*number),
+            Value::Whole(number) => Some(*number as f64),
             // "1.000" is a thousand in half the world.
             Value::Text(text) => {
                 text.trim().trim_end_matches(".0").parse::<u32>().ok().map(f64::from)
             }
             _ => None,
         };
-        (size
-            .filter(|size| size.fract() == 0.0 && (1.0..=f64::from(limits::BUFFER)).contains(size)))
-        .map(|size| size as u32)
-        .ok_or_else(|| {
-            Problem::new("size", format!("must be a whole number from 1 to {}", limits::BUFFER))
+        let (least, most) = range.into_inner();
+        let fits = |number: &f64| {
+            number.fract() == 0.0 && (f64::from(least)..=f64::from(most)).contains(number)
+        };
+        number.filter(fits).map(|number| number as u32).ok_or_else(|| {
+            Problem::new(field.name(), format!("must be a whole number from {least} to {most}"))
+        })
+    }
+
+    fn visits(&self) -> Result<Visits, Problem> {
+        let is_given = |field| self.text(field) != Ok(None);
+        if is_given(Field::Total) && !is_given(Field::Count) {
+            return Ok(Visits::Total { total: self.whole_number(Field::Total, 0..=u32::MAX)? });
+        }
+        Ok(Visits::During {
+            count: self.whole_number(Field::Count, 0..=u32::MAX)?,
+            seconds: self.whole_number(Field::Seconds, 1..=Visits::LONGEST.as_secs() as u32)?,
         })
     }
 
@@ -286,14 +335,27 @@ impl<'a> Fields<'a> {
             Some(since) if since > time => Err(Problem::new("since", "is later than `time`")),
             since => Ok(since),
         };
+        // Any other value is from a field of the sender's own, such as a server behind the unit.
+        let origin = || match self.word(Field::Origin, ORIGINS, "") {
+            Ok(Some(origin)) => origin,
+            Ok(None) | Err(_) => Origin::Operator,
+        };
         let listing = || {
+            let (unit, pool) = (unit()?, pool()?);
+            let (provider, site) = (self.optional(Field::Provider)?, self.optional(Field::Site)?);
+            // Where `true` makes no difference it is dropped, so that it changes no identity.
+            let may_correct = matches!(kind, Kind::Adopt) && (provider.is_some() || site.is_some());
             Ok(Listing {
-                unit: unit()?,
-                pool: pool()?,
-                provider: self.optional(Field::Provider)?,
-                site: self.optional(Field::Site)?,
-                probe: self.flag(Field::Probe)?.unwrap_or(true),
+                unit,
+                pool,
+                provider,
+                site,
+                probe: self.flag(Field::Probe)?.filter(|&probe| !probe || may_correct),
                 replaces: self.optional(Field::Replaces)?,
+                probe_by: self.optional(Field::ProbeBy)?,
+                connect_to: self.optional(Field::ConnectTo)?,
+                // Senders may have a field of their own by this name.
+                server_name: self.optional(Field::ServerName).unwrap_or_default(),
             })
         };
         let fact = match kind {
@@ -305,30 +367,53 @@ impl<'a> Fields<'a> {
                         .or_else(|| defaults.vantage.clone()))
                     .ok_or_else(|| missing(Field::Vantage))?,
                     region: region()?,
-                    ok: self.flag(Field::Ok)?.ok_or_else(|| missing(Field::Ok))?,
+                    outcome: self.outcome()?,
                 }));
+            }
+            Kind::Traffic => {
+                return Ok(Body::Traffic(Box::new(Traffic {
+                    unit: unit()?,
+                    region: region()?.ok_or_else(|| missing(Field::Region))?,
+                    source: self.optional(Field::Source)?,
+                    visits: self.visits()?,
+                })));
             }
             Kind::Mint => Fact::Mint(listing()?),
             Kind::Adopt => Fact::Adopt(listing()?),
+            Kind::Suspect => Fact::Suspect { unit: units()?, region: region()?, since: since()? },
+            Kind::Dismiss => Fact::Dismiss { unit: units()?, region: region()? },
             Kind::Burn => Fact::Burn(Burn {
                 unit: units()?,
                 region: region()?,
                 cause: self
-                    .word(Field::Cause, CAUSES, "blocked, takedown, reported")?
+                    .word(Field::Cause, CAUSES, "blocked, takedown, reported, traffic")?
                     .unwrap_or(Cause::Reported),
                 since: since()?,
                 within: self.optional(Field::Within)?,
+                origin: origin(),
+                // Senders may have a field of their own by this name.
+                scope: self
+                    .word(Field::Scope, &Scope::ALL.map(|scope| (scope.as_str(), scope)), "")
+                    .ok()
+                    .flatten()
+                    .unwrap_or_default(),
             }),
-            Kind::Recover => {
-                Fact::Recover(Recovery { unit: units()?, region: region()?, since: since()? })
-            }
+            Kind::Recover => Fact::Recover(Recovery {
+                unit: units()?,
+                region: region()?,
+                since: since()?,
+                origin: origin(),
+            }),
             Kind::Retire => Fact::Retire { unit: unit()? },
             Kind::Undo => {
                 let undoes = self.optional(Field::Undoes)?;
                 let names_unit = undoes.is_none() || self.text(Field::Unit)?.is_some();
                 Fact::Undo(Undo { unit: names_unit.then(units).transpose()?, undoes })
             }
-            Kind::Buffer => Fact::Buffer { pool: pool()?, size: self.size()? },
+            Kind::Buffer => Fact::Buffer {
+                pool: pool()?,
+                size: self.whole_number(Field::Size, 1..=limits::BUFFER)?,
+            },
             Kind::Address => Fact::Address {
                 pool: pool()?,
                 endpoint: self.required(Field::Endpoint)?,
@@ -371,8 +456,11 @@ fn missing(field: Field) -> Problem {
 #[derive(Clone, Copy)]
 enum Kind {
     Probe,
+    Traffic,
     Mint,
     Adopt,
+    Suspect,
+    Dismiss,
     Burn,
     Recover,
     Retire,
@@ -383,8 +471,11 @@ enum Kind {
 
 const KINDS: &[(&str, Kind)] = &[
     ("probe", Kind::Probe),
+    ("traffic", Kind::Traffic),
     ("mint", Kind::Mint),
     ("adopt", Kind::Adopt),
+    ("suspect", Kind::Suspect),
+    ("dismiss", Kind::Dismiss),
     ("burn", Kind::Burn),
     ("recover", Kind::Recover),
     ("retire", Kind::Retire),
@@ -392,8 +483,13 @@ const KINDS: &[(&str, Kind)] = &[
     ("address", Kind::Address),
     ("undo", Kind::Undo),
 ];
-const CAUSES: &[(&str, Cause)] =
-    &[("blocked", Cause::Blocked), ("takedown", Cause::Takedown), ("reported", Cause::Reported)];
+const ORIGINS: &[(&str, Origin)] = &[("probes", Origin::Probes), ("traffic", Origin::Traffic)];
+const CAUSES: &[(&str, Cause)] = &[
+    ("blocked", Cause::Blocked),
+    ("takedown", Cause::Takedown),
+    ("reported", Cause::Reported),
+    ("traffic", Cause::Traffic),
+];
 const STATES: &[(&str, AddressState)] =
     &[("rotated", AddressState::Rotated), ("blocked", AddressState::Blocked)];
 const FLAGS: &[(&str, bool)] = &[

@@ -5,11 +5,15 @@
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
+use super::{Brake, Collapse, Fault, Hosting};
 use crate::types::name::{PoolName, Region, Unit, VantageName};
 use crate::types::time::{Span, Time};
 
 /// Their `type`s.
-pub(super) const TYPES: [&str; 5] = ["probing", "degraded", "vantage", "evidence", "document"];
+pub(super) const TYPES: [&str; 11] = [
+    "probing", "degraded", "fault", "hosting", "probed", "vantage", "collapse", "sight", "brake",
+    "evidence", "document",
+];
 
 /// A `region` of `None` is a pool's only one, `all`.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -19,9 +23,22 @@ pub enum Kept {
     Probing { pool: PoolName, region: Option<Region>, probing: Probing },
     /// A unit is now blocked from these vantages of a region, while others reach it.
     Degraded { pool: PoolName, region: Option<Region>, unit: Unit, vantages: Vec<VantageName> },
+    /// Probes that reach a unit have found its address, or when its certificate expires.
+    Hosting { pool: PoolName, unit: Unit, hosting: Hosting },
+    /// A unit that is not burned has failed in a region since then, or with no `fault`, has worked again.
+    Fault { pool: PoolName, region: Option<Region>, unit: Unit, fault: Option<Fault>, since: Time },
+    /// A region's vantages have begun to probe a unit, or have come to leave it out.
+    Probed { pool: PoolName, region: Option<Region>, unit: Unit, probed: bool },
     /// A vantage of a pool has come, gone, or changed in how far it is trusted.
     Vantage { pool: PoolName, vantage: VantageName, region: Option<Region>, state: VantageState },
-    /// Part of what a pool's probes had shown, short of a conclusion, when they expired.
+    /// A unit's visits from a region have collapsed, or with no `collapse`, have come back.
+    Collapse { pool: PoolName, region: Option<Region>, unit: Unit, collapse: Option<Collapse> },
+    /// Since then, visits would show the blocks of this many tenths of the units that serve in a region.
+    /// With no `tenths`, the counts have stopped.
+    Sight { pool: PoolName, region: Option<Region>, tenths: Option<u8>, since: Time },
+    /// A brake has begun to hold back a pool's rotation, or with none, no longer does.
+    Brake { pool: PoolName, brake: Option<Brake> },
+    /// Part of what a pool's probes or traffic had shown, short of a conclusion, when they expired.
     Evidence { pool: PoolName, part: Json },
     /// One of the daemon's own records, such as the place of a source. Only exports hold these.
     Document { name: String, body: Json },
@@ -52,6 +69,10 @@ pub enum VantageState {
     Working,
     Faulty,
     Gone,
+    /// It used to probe at a steady pace, and has stopped.
+    Silent,
+    /// The operator has taken it away, so it is not missed.
+    Dismissed,
 }
 
 impl Kept {
@@ -59,6 +80,12 @@ impl Kept {
         match self {
             Self::Probing { pool, .. }
             | Self::Degraded { pool, .. }
+            | Self::Hosting { pool, .. }
+            | Self::Fault { pool, .. }
+            | Self::Probed { pool, .. }
+            | Self::Collapse { pool, .. }
+            | Self::Sight { pool, .. }
+            | Self::Brake { pool, .. }
             | Self::Vantage { pool, .. }
             | Self::Evidence { pool, .. } => Some(pool),
             Self::Document { .. } => None,

@@ -1,23 +1,36 @@
 //! Events: the one input of the monitor, whatever their source.
 
+mod approach;
+mod brake;
+mod cause;
+mod earlier_exports;
 mod fields;
 pub mod formats;
 pub mod input;
 mod json;
 pub mod kept;
+mod moment;
+mod outcome;
 mod repeats;
 mod table;
+mod traffic;
 pub mod undo;
 mod write;
 
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
+pub use self::approach::{Approach, ProbeBy};
+pub use self::brake::Brake;
+pub use self::cause::{Fault, FaultKind, Hosting, Scope};
 pub use self::fields::Defaults;
 pub use self::json::parse_json;
 use self::kept::Kept;
+pub use self::moment::Moment;
+pub use self::outcome::{Diagnosis, Outcome, Stage};
 pub use self::repeats::{Pattern, Repeats};
 pub use self::table::{Columns, Layout};
+pub use self::traffic::{Collapse, Traffic, Visits};
 use self::undo::Undo;
 use crate::types::name::{Endpoint, PoolName, ProviderName, Region, Site, Unit, VantageName};
 use crate::types::time::{Span, Time};
@@ -32,10 +45,12 @@ pub struct Event {
     pub body: Body,
 }
 
-/// Probes come by the million and facts by the hundred, so they are kept apart throughout.
+/// Probes and traffic come by the million, and expire. Facts come by the hundred, and stay. So they are
+/// kept apart throughout.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Body {
     Probe(Probe),
+    Traffic(Box<Traffic>),
     Fact(Box<Fact>),
 }
 
@@ -45,10 +60,10 @@ pub struct Probe {
     pub unit: Unit,
     pub vantage: VantageName,
     pub region: Option<Region>,
-    pub ok: bool,
+    pub outcome: Outcome,
 }
 
-/// Something that the operator knows. Facts of one instant apply in the order of this enum, so
+/// Any event but a probe or traffic. Facts of one instant and origin apply in the order of this enum, so
 /// a replacement with the timestamp of its loss finds the pool short.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
@@ -58,6 +73,20 @@ pub enum Fact {
         size: u32,
     },
     Adopt(Listing),
+    /// A person thinks that the unit may be blocked.
+    Suspect {
+        unit: Unit,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        region: Option<Region>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        since: Option<Time>,
+    },
+    /// A person has found that a suspected unit is not blocked.
+    Dismiss {
+        unit: Unit,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        region: Option<Region>,
+    },
     Burn(Burn),
     Retire {
         unit: Unit,
@@ -83,12 +112,21 @@ pub struct Listing {
     pub provider: Option<ProviderName>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub site: Option<Site>,
-    /// False for a reserve, which serves nobody and which no prober may be told of.
-    #[serde(skip_serializing_if = "is_true")]
-    pub probe: bool,
+    /// False for a reserve, which serves nobody and which no prober may be told of. True releases
+    /// a reserve even where the adoption could be a correction of its labels.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub probe: Option<bool>,
     /// The unit whose place it takes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replaces: Option<Unit>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub probe_by: Option<ProbeBy>,
+    /// The host or address, with its port, that a prober connects to in place of the unit's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub connect_to: Option<Unit>,
+    /// The name that a prober asks for in TLS, in place of the unit's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server_name: Option<Unit>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -104,6 +142,10 @@ pub struct Burn {
     /// The probe interval, for a burn that is dated only to a round of probes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub within: Option<Span>,
+    #[serde(skip_serializing_if = "Origin::is_operator")]
+    pub origin: Origin,
+    #[serde(skip_serializing_if = "Scope::is_unknown")]
+    pub scope: Scope,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -113,6 +155,20 @@ pub struct Recovery {
     pub region: Option<Region>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub since: Option<Time>,
+    #[serde(skip_serializing_if = "Origin::is_operator")]
+    pub origin: Origin,
+}
+
+/// Where a fact comes from. Within an instant, the operator's come first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Origin {
+    /// Someone did it or saw it, and can take it back.
+    Operator,
+    /// It was concluded from probes.
+    Probes,
+    /// It was concluded from counts of visits.
+    Traffic,
 }
 
 /// How a burn is known.
@@ -137,6 +193,8 @@ pub enum Cause {
     Takedown,
     /// The operator said so.
     Reported,
+    /// Its visits from the region have collapsed.
+    Traffic,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -186,7 +244,9 @@ impl Batch {
         if table::has_header(text) {
             Layout::default().parse(text, defaults).map(|(batch, _)| batch)
         } else {
-            parse_json(text, defaults)
+            let mut batch = parse_json(text, defaults)?;
+            earlier_exports::mark_conclusions(&mut batch.events);
+            Ok(batch)
         }
     }
 
@@ -226,6 +286,10 @@ impl Event {
         Self { id: None, timed: true, time, body: Body::Probe(probe) }
     }
 
+    pub fn traffic(time: Time, traffic: Traffic) -> Self {
+        Self { id: None, timed: true, time, body: Body::Traffic(Box::new(traffic)) }
+    }
+
     pub fn fact(time: Time, fact: Fact) -> Self {
         Self { id: None, timed: true, time, body: Body::Fact(Box::new(fact)) }
     }
@@ -241,6 +305,7 @@ impl Event {
     pub fn drop_ports(&mut self) {
         let units = match &mut self.body {
             Body::Probe(probe) => [Some(&mut probe.unit), None],
+            Body::Traffic(traffic) => [Some(&mut traffic.unit), None],
             Body::Fact(fact) => fact.units_mut(),
         };
         units
@@ -268,20 +333,25 @@ impl Body {
     pub fn as_probe(&self) -> Option<&Probe> {
         match self {
             Self::Probe(probe) => Some(probe),
-            Self::Fact(_) => None,
+            Self::Traffic(_) | Self::Fact(_) => None,
         }
+    }
+
+    pub fn as_traffic(&self) -> Option<&Traffic> {
+        if let Self::Traffic(traffic) = self { Some(traffic) } else { None }
     }
 
     pub fn as_fact(&self) -> Option<&Fact> {
         match self {
             Self::Fact(fact) => Some(fact),
-            Self::Probe(_) => None,
+            Self::Probe(_) | Self::Traffic(_) => None,
         }
     }
 
     pub fn unit(&self) -> Option<&Unit> {
         match self {
             Self::Probe(probe) => Some(&probe.unit),
+            Self::Traffic(traffic) => Some(&traffic.unit),
             Self::Fact(fact) => fact.unit(),
         }
     }
@@ -289,7 +359,11 @@ impl Body {
 
 impl Fact {
     pub fn burn(unit: Unit, region: Option<Region>) -> Self {
-        Self::Burn(Burn { unit, region, cause: Cause::Reported, since: None, within: None })
+        Self::Burn(Burn::reported(unit, region, Cause::Reported))
+    }
+
+    pub fn recovery(unit: Unit) -> Self {
+        Self::Recover(Recovery { unit, region: None, since: None, origin: Origin::Operator })
     }
 
     pub fn unit(&self) -> Option<&Unit> {
@@ -298,6 +372,8 @@ impl Fact {
             | Self::Mint(Listing { unit, .. })
             | Self::Burn(Burn { unit, .. })
             | Self::Recover(Recovery { unit, .. })
+            | Self::Suspect { unit, .. }
+            | Self::Dismiss { unit, .. }
             | Self::Retire { unit } => Some(unit),
             Self::Buffer { .. } | Self::Address { .. } | Self::Undo(_) | Self::Kept(_) => None,
         }
@@ -311,6 +387,8 @@ impl Fact {
             }
             Self::Burn(Burn { unit, .. })
             | Self::Recover(Recovery { unit, .. })
+            | Self::Suspect { unit, .. }
+            | Self::Dismiss { unit, .. }
             | Self::Retire { unit } => [Some(unit), None],
             Self::Undo(undo) => [undo.unit.as_mut(), None],
             Self::Buffer { .. } | Self::Address { .. } | Self::Kept(_) => [None, None],
@@ -324,7 +402,12 @@ impl Fact {
             | Self::Buffer { pool, .. }
             | Self::Address { pool, .. } => pool.as_ref(),
             Self::Kept(kept) => kept.pool(),
-            Self::Burn(_) | Self::Recover(_) | Self::Retire { .. } | Self::Undo(_) => None,
+            Self::Burn(_)
+            | Self::Recover(_)
+            | Self::Suspect { .. }
+            | Self::Dismiss { .. }
+            | Self::Retire { .. }
+            | Self::Undo(_) => None,
         }
     }
 
@@ -337,6 +420,8 @@ impl Fact {
             | Self::Address { pool, .. } => Some(pool),
             Self::Burn(_)
             | Self::Recover(_)
+            | Self::Suspect { .. }
+            | Self::Dismiss { .. }
             | Self::Retire { .. }
             | Self::Undo(_)
             | Self::Kept(_) => None,
@@ -348,6 +433,8 @@ impl Fact {
         match self {
             Self::Buffer { .. } => "buffer",
             Self::Adopt(_) => "adoption",
+            Self::Suspect { .. } => "suspicion",
+            Self::Dismiss { .. } => "dismissal",
             Self::Burn(_) => "burn",
             Self::Retire { .. } => "retirement",
             Self::Recover(_) => "recovery",
@@ -358,70 +445,77 @@ impl Fact {
         }
     }
 
-    /// Whether it is a conclusion from probes, and not something that the operator did or saw.
-    pub fn is_conclusion(&self) -> bool {
+    pub fn origin(&self) -> Origin {
         match self {
-            Self::Burn(burn) => burn.since.is_some() && !burn.cause.is_reported(),
-            Self::Recover(recovery) => recovery.since.is_some(),
-            Self::Kept(_) => true,
+            Self::Burn(Burn { origin, .. }) | Self::Recover(Recovery { origin, .. }) => *origin,
+            Self::Kept(Kept::Collapse { .. } | Kept::Sight { .. }) => Origin::Traffic,
+            Self::Kept(_) => Origin::Probes,
             Self::Buffer { .. }
+            | Self::Suspect { .. }
+            | Self::Dismiss { .. }
             | Self::Adopt(_)
             | Self::Retire { .. }
             | Self::Mint(_)
             | Self::Address { .. }
-            | Self::Undo(_) => false,
+            | Self::Undo(_) => Origin::Operator,
         }
+    }
+}
+
+impl Probe {
+    /// A probe of the same unit from the same vantage, which says only whether it worked.
+    pub fn with_result(&self, ok: bool) -> Self {
+        Self { outcome: Outcome::plain(ok), ..self.clone() }
     }
 }
 
 impl Listing {
     pub fn new(unit: Unit, pool: Option<PoolName>) -> Self {
-        Self { unit, pool, provider: None, site: None, probe: true, replaces: None }
+        Self {
+            unit,
+            pool,
+            provider: None,
+            site: None,
+            probe: None,
+            replaces: None,
+            probe_by: None,
+            connect_to: None,
+            server_name: None,
+        }
+    }
+
+    pub fn is_reserve(&self) -> bool {
+        self.probe == Some(false)
+    }
+}
+
+impl Burn {
+    pub fn reported(unit: Unit, region: Option<Region>, cause: Cause) -> Self {
+        Self {
+            unit,
+            region,
+            cause,
+            since: None,
+            within: None,
+            origin: Origin::Operator,
+            scope: Scope::Unknown,
+        }
+    }
+}
+
+impl Origin {
+    pub fn is_operator(&self) -> bool {
+        *self == Self::Operator
     }
 }
 
 impl Cause {
+    pub fn is_from_probes(self) -> bool {
+        matches!(self, Self::Blocked | Self::Takedown)
+    }
+
     fn is_reported(&self) -> bool {
         *self == Self::Reported
-    }
-}
-
-fn is_true(flag: &bool) -> bool {
-    *flag
-}
-
-/// The events of one instant.
-#[derive(Debug, Clone, Default)]
-pub struct Moment {
-    pub time: Time,
-    pub facts: Vec<Fact>,
-    pub probes: Vec<Probe>,
-}
-
-impl Moment {
-    /// Groups events by instant, earliest first.
-    pub fn all(mut events: Vec<Event>) -> impl Iterator<Item = Self> {
-        events.sort_by_key(|event| event.time);
-        let mut events = events.into_iter().peekable();
-        std::iter::from_fn(move || {
-            let mut moment = Self { time: events.peek()?.time, ..Self::default() };
-            while let Some(event) = events.next_if(|event| event.time == moment.time) {
-                moment.add(event.body);
-            }
-            Some(moment)
-        })
-    }
-
-    pub fn add(&mut self, body: Body) {
-        match body {
-            Body::Probe(probe) => self.probes.push(probe),
-            Body::Fact(fact) => self.facts.push(*fact),
-        }
-    }
-
-    pub fn into_events(self) -> impl Iterator<Item = Event> {
-        let facts = self.facts.into_iter().map(move |fact| Event::fact(self.time, fact));
-        facts.chain(self.probes.into_iter().map(move |probe| Event::probe(self.time, probe)))
     }
 }
 

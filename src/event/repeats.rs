@@ -23,8 +23,7 @@ pub struct Pattern {
 impl Pattern {
     /// One for each of `probes`, whatever their results.
     pub fn all(probes: &[&Probe]) -> Vec<Self> {
-        let both =
-            |&probe: &&Probe| [false, true].map(|ok| Body::Probe(Probe { ok, ..probe.clone() }));
+        let both = |&probe: &&Probe| [false, true].map(|ok| Body::Probe(probe.with_result(ok)));
         let group: Arc<[Body]> = probes.iter().flat_map(both).collect();
         let mut places = IndexSet::new();
         let pattern = |(probe, index): (&&Probe, u32)| {
@@ -106,7 +105,7 @@ mod tests {
             unit: unit.parse().unwrap(),
             vantage: vantage.parse().unwrap(),
             region: None,
-            ok: false,
+            outcome: crate::event::Outcome::plain(false),
         }
     }
 
@@ -123,7 +122,7 @@ mod tests {
             let (mut repeats, mut expected) = (Repeats::default(), Vec::new());
             for (number, millis, ok) in samples {
                 repeats.push(&patterns[number], Time::from_millis(millis), ok);
-                expected.push((Time::from_millis(millis), Body::Probe(Probe { ok, ..probe(number) })));
+                expected.push((Time::from_millis(millis), Body::Probe(probe(number).with_result(ok))));
             }
             prop_assert!(repeats.iter().eq(expected.iter().map(|(time, body)| (*time, body))));
             let vantage = |body: &Body| body.as_probe().unwrap().vantage.clone();

@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::config::assign_pools;
 use crate::lab::testing::seeded;
-use crate::monitor::assign_pools;
 
 fn parse(text: &str) -> Result<Vec<Event>, BadEvent> {
     let defaults = Defaults { arrival: Some(Time::EPOCH), ..Defaults::default() };
@@ -104,12 +104,43 @@ fn a_missing_pool_is_the_only_one_or_an_error() {
     }
 }
 
+#[test]
+fn a_diagnosis_is_read_and_a_senders_own_fields_by_its_names_are_passed_over() {
+    let said = |fields: &str| {
+        let events = parse(&PROBE.replace(r#""ok":true"#, &format!(r#""ok":false,{fields}"#)));
+        events.unwrap()[0].as_probe().unwrap().outcome.diagnosis().map(ToString::to_string)
+    };
+    assert_eq!(
+        said(
+            r#""failed_at":"TLS","failure":"connection_reset","ip":"192.0.2.7","other_name_ok":1"#
+        )
+        .unwrap(),
+        "failed at tls, connection_reset, address 192.0.2.7, another name works there"
+    );
+    assert_eq!(said(r#""failed_at":1767225600,"failure":true,"ip":["a"]"#), None);
+}
+
+#[test]
+fn the_conclusions_in_an_earlier_export_get_their_origin() {
+    let origins = |text: &str| {
+        let facts = parse(text).unwrap().into_iter().filter(|event| event.unit().is_some());
+        Vec::from_iter(facts.map(|event| event.as_fact().unwrap().origin()))
+    };
+    let recovery =
+        |time| format!(r#"{{"type":"recover","unit":"a.example","since":1,"time":{time}}}"#);
+    let recoveries = recovery(5) + &recovery(20);
+    let evidence = r#"{"type":"evidence","pool":"p","part":{"units":[]},"time":10}"#;
+    assert_eq!(origins(&recoveries), [Origin::Operator; 2]);
+    assert_eq!(origins(&(recoveries + evidence)), [Origin::Probes, Origin::Operator]);
+}
+
 fn any_event() -> impl Strategy<Value = String> {
     let kind = "mint|adopt|probe|burn|recover|retire|buffer|address";
     (kind, "[a-zé]{1,9}\\.example", "[a-z]\\PC{0,9}", any::<bool>(), 1..4_000_000_000_u64).prop_map(|(kind, unit, name, flag, time)| {
         serde_json::json!({
             "type": kind, "unit": unit, "time": time as f64 / 1e3, "pool": name, "provider": name, "site": name, "region": kind,
             "vantage": name, "endpoint": name, "ok": flag, "probe": flag, "size": 8, "state": "blocked", "within": "5m", "since": 0,
+            "failed_at": "tls", "failure": name, "ip": "2001:db8::1", "other_name_ok": flag,
         })
         .to_string()
     })
@@ -177,7 +208,7 @@ fn a_table_with_no_header_is_read_by_its_columns() {
             parse(r#"{"type":"burn","unit":"m1.example","time":"2014-04-09"}"#).unwrap()
         );
         assert_eq!(passed_over.count(), 3);
-        for time in ["soon", "41748"] {
+        for time in ["soon", "417"] {
             let damaged =
                 layout.parse(&format!("{text}x;m2.example;y;{time}"), &Defaults::default());
             assert_eq!(damaged.unwrap_err().line, 5);

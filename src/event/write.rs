@@ -3,7 +3,7 @@
 use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
-use super::{Body, Event, Fact, Probe};
+use super::{Body, Diagnosis, Event, Fact, Probe};
 use crate::types::name::{Region, Unit, VantageName};
 use crate::types::time::Time;
 
@@ -25,14 +25,18 @@ struct WrittenProbe<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     region: Option<&'a Region>,
     ok: bool,
+    #[serde(flatten)]
+    diagnosis: Option<&'a Diagnosis>,
 }
 
 impl Serialize for Body {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         match self {
             Self::Fact(fact) => fact.serialize(to),
-            Self::Probe(Probe { unit, vantage, region, ok }) => {
-                WrittenProbe { unit, vantage, region: region.as_ref(), ok: *ok }.serialize(to)
+            Self::Traffic(traffic) => traffic.serialize(to),
+            Self::Probe(Probe { unit, vantage, region, outcome }) => {
+                let (ok, diagnosis) = (outcome.ok, outcome.diagnosis().map(AsRef::as_ref));
+                WrittenProbe { unit, vantage, region: region.as_ref(), ok, diagnosis }.serialize(to)
             }
         }
     }
@@ -55,7 +59,7 @@ impl Event {
     /// What makes this event the same as another: its id, or else its normalised fields.
     ///
     /// Databases hold these, so neither the hash nor the JSON under it may change. `None` is
-    /// for a probe or an address event with no id, which the store compares field by field.
+    /// for a probe, traffic or an address event with no id, which the store compares field by field.
     #[inline]
     pub fn identity(&self) -> Option<[u8; 16]> {
         let text = match (&self.id, self.as_fact()) {

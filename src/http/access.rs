@@ -10,6 +10,7 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tokio_rustls::TlsAcceptor;
@@ -18,11 +19,13 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 
 use super::App;
+use super::body::Room;
 use super::error::ApiError;
 use super::pushed::{Senders, SharedSender};
 use crate::config::{Config, Role, Tls, Token};
 use crate::event::{Probe, Problem};
 use crate::http::page;
+use crate::types::name::{Region, VantageName};
 
 const HEADERS: [(header::HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),
@@ -36,9 +39,9 @@ const HEADERS: [(header::HeaderName, &str); 4] = [
 ];
 
 /// The rules in force. A reload replaces them whole.
-pub struct Gate(RwLock<Arc<Rules>>);
+pub struct Gate(RwLock<Arc<AccessRules>>);
 
-struct Rules {
+struct AccessRules {
     keys: Vec<Arc<Key>>,
     hosts: Vec<String>,
     /// Whether it listens beyond loopback.
@@ -53,17 +56,42 @@ pub struct Key {
     /// Digests have one length, so comparing them does not give away a token's.
     digest: [u8; 32],
     pub token: Token,
+    pub room: Room,
     /// The requests that it has in hand, and when.
     allowance: Mutex<(f64, Instant)>,
 }
 
+/// Who has sent a request.
+#[derive(Serialize, utoipa::ToSchema)]
+pub struct Caller {
+    /// What the timeline calls them.
+    pub name: String,
+    /// Whether they may use `/api/v1/actions`.
+    may_act: bool,
+}
+
+impl Caller {
+    /// With no key, the daemon has no tokens, and anyone who reaches it may do anything.
+    pub fn of(key: Option<&Key>) -> Self {
+        let token = key.map(|key| &key.token);
+        let (unnamed, may_act) = match token.map(|token| token.role) {
+            None => ("someone", true),
+            Some(Role::Admin) => ("an admin", true),
+            Some(Role::Operate) => ("an operator", true),
+            Some(_) => ("a reader", false),
+        };
+        let name = token.and_then(|token| token.name.as_deref()).unwrap_or(unnamed);
+        Self { name: name.to_owned(), may_act }
+    }
+}
+
 impl Gate {
     pub fn new(config: &Config) -> anyhow::Result<Self> {
-        Ok(Self(RwLock::new(Arc::new(Rules::new(config)?))))
+        Ok(Self(RwLock::new(Arc::new(AccessRules::new(config)?))))
     }
 
     pub fn reload(&self, config: &Config) -> anyhow::Result<()> {
-        let rules = Arc::new(Rules::new(config)?);
+        let rules = Arc::new(AccessRules::new(config)?);
         *self.0.write().unwrap_or_else(PoisonError::into_inner) = rules;
         Ok(())
     }
@@ -81,18 +109,19 @@ impl Gate {
         self.rules().senders.get(prober)
     }
 
-    fn rules(&self) -> Arc<Rules> {
+    fn rules(&self) -> Arc<AccessRules> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }
 
-impl Rules {
+impl AccessRules {
     fn new(config: &Config) -> anyhow::Result<Self> {
         let key = |token: &Token| {
             let allowance = Mutex::new((token.rate_limit().into(), Instant::now()));
             Arc::new(Key {
                 digest: Sha256::digest(token.token.expose()).into(),
                 token: token.clone(),
+                room: Room::for_one_token(),
                 allowance,
             })
         };
@@ -126,10 +155,18 @@ impl Rules {
                 format!("this token may make {} requests a second", key.token.rate_limit()),
             ));
         }
+        let reads = matches!(*request.method(), Method::GET | Method::HEAD);
         let allowed = match key.token.role {
             Role::Admin => true,
-            Role::Read => matches!(*request.method(), Method::GET | Method::HEAD),
+            Role::Read => reads,
+            Role::Operate => reads || path == "/api/v1/actions",
+            Role::Rotate => {
+                matches!(path, "/api/v1/rotation" | "/api/v1/serving")
+                    || path.starts_with("/api/v1/rotation/claims")
+            }
+            Role::Publish => path == "/api/v1/serving",
             Role::Metrics => path == "/metrics",
+            Role::Traffic => path == "/api/v1/events",
             Role::Ingest | Role::Probe => matches!(path, "/api/v1/events" | "/api/v1/write"),
         };
         if allowed {
@@ -141,12 +178,11 @@ impl Rules {
 
     /// Compares with every key, so that the time taken says nothing.
     fn key(&self, headers: &HeaderMap) -> Option<Arc<Key>> {
-        let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-        let digest = Sha256::digest(token.trim());
+        let digest = Sha256::digest(bearer(headers)?);
         let found = self.keys.iter().fold(None, |found, key| {
             if key.digest.ct_eq(&digest).into() { Some(key) } else { found }
         });
-        found.filter(|_| scheme.eq_ignore_ascii_case("bearer")).cloned()
+        found.cloned()
     }
 
     /// Another site's page gives itself away by its Origin, or by its Host if it has pointed its
@@ -182,12 +218,21 @@ impl Rules {
     }
 }
 
+pub fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+}
+
 /// Holds a `probe` token to its own vantage and region.
-pub fn check_own(probe: &Probe, token: &Token) -> Result<(), Problem> {
-    if Some(&probe.vantage) != token.vantage.as_ref() {
+pub fn check_own(
+    probe: &Probe,
+    vantage: Option<&VantageName>,
+    region: Option<&Region>,
+) -> Result<(), Problem> {
+    if Some(&probe.vantage) != vantage {
         return Err(Problem::new("vantage", "this token may only report as its own vantage"));
     }
-    if token.region.clone().is_some_and(|own| own.specific() != probe.region) {
+    if region.cloned().is_some_and(|own| own.specific() != probe.region) {
         return Err(Problem::new("region", "this token may only report for its own region"));
     }
     Ok(())
@@ -216,6 +261,13 @@ fn acceptor(Tls { cert, key }: &Tls) -> anyhow::Result<TlsAcceptor> {
         .with_context(|| format!("tls.cert: {}", cert.display()))?;
     let key =
         PrivateKeyDer::from_pem_file(key).with_context(|| format!("tls.key: {}", key.display()))?;
+    acceptor_with(chain, key)
+}
+
+pub fn acceptor_with(
+    chain: Vec<CertificateDer<'static>>,
+    key: PrivateKeyDer<'static>,
+) -> anyhow::Result<TlsAcceptor> {
     let config =
         ServerConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()))
             .with_safe_default_protocol_versions()?

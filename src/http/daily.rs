@@ -2,36 +2,19 @@
 
 use axum::Json;
 use axum::extract::State;
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
 
 use super::App;
 use super::error::{ApiError, Params};
-use crate::engine::Unmatched;
-use crate::monitor::{PeriodReport, Todo};
-use crate::store::{Change, ChangeFilter};
-use crate::types::name::{PoolName, Unit};
-use crate::types::time::{Span, Time, When};
+use crate::api::{ChangeQuery, Changes, ReportQuery, TodoList, TodoQuery, UnmatchedNames};
+use crate::monitor::PeriodReport;
+use crate::store::ChangeFilter;
+use crate::types::name::PoolName;
+use crate::types::time::Span;
 
 const USUAL_PAGE: u32 = 500;
 const LARGEST_PAGE: u32 = 5000;
-const USUAL_PERIOD: Span = Span::days(30);
 
-#[derive(Default, Serialize, Deserialize, IntoParams, clap::Args)]
-#[serde(deny_unknown_fields)]
-pub struct TodoQuery {
-    /// Only this pool
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    pub pool: Option<PoolName>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub struct TodoList {
-    pub todo: Vec<Todo>,
-}
-
-/// What to release, replace or mint.
+/// What to release, replace or mint, and what to mend.
 ///
 /// It reflects every acknowledged event, or it is refused. So a script that reports each mint before
 /// it asks again replaces nothing twice.
@@ -51,39 +34,13 @@ pub async fn todo(
     {
         return Err(ApiError::not_found("there is no such pool"));
     }
-    let mut todo = snapshot.monitor.todo();
-    todo.retain(|todo| pool.as_ref().is_none_or(|pool| todo.pool == *pool));
-    Ok(Json(TodoList { todo }))
-}
-
-#[derive(Clone, Default, Serialize, Deserialize, IntoParams, clap::Args)]
-#[serde(deny_unknown_fields)]
-pub struct ChangeQuery {
-    /// Only what came after this cursor
-    #[arg(long, value_name = "CURSOR")]
-    pub after: Option<String>,
-    /// Only what was confirmed since this time, or within this long, such as 12h
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
-    #[param(value_type = Option<String>)]
-    pub since: Option<When>,
-    /// Only this pool
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    pub pool: Option<PoolName>,
-    /// Only this unit
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    pub unit: Option<Unit>,
-    /// The most changes to give, up to 5000 [default: 500 from the API, and all from the command]
-    #[arg(long)]
-    pub limit: Option<u32>,
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub struct Changes {
-    pub changes: Vec<Change>,
-    /// Give it as `after` to get what follows.
-    pub cursor: String,
+    let is_wanted = |own: &PoolName| pool.as_ref().is_none_or(|pool| own == pool);
+    let (mut todo, mut repairs) = (snapshot.todo(), snapshot.repairs());
+    todo.retain(|todo| is_wanted(&todo.pool));
+    repairs.retain(|repair| is_wanted(&repair.pool));
+    let mut retire = snapshot.acknowledged().retirements(&snapshot.statuses, snapshot.time);
+    retire.retain(|one| is_wanted(&one.pool));
+    Ok(Json(TodoList { todo, repairs, retire }))
 }
 
 /// The timeline, in the order that things became known.
@@ -114,7 +71,7 @@ pub async fn changes(
     });
     let since = since.map(|since| since.before(api.engine.clock.now()));
     let journal = &api.engine.journal;
-    journal.catch_up(&snapshot).await.map_err(ApiError::internal)?;
+    journal.wait_for(&snapshot, pool.as_ref()).await?;
     let filter = ChangeFilter { after, since, pool, unit, only_news: false };
     let page = journal.changes(&filter, limit.unwrap_or(USUAL_PAGE).clamp(1, LARGEST_PAGE)).await;
     let (changes, cursor) = page.map_err(ApiError::internal)?;
@@ -122,49 +79,6 @@ pub async fn changes(
         return Err(ApiError::invalid("after: is from another database; start again without it"));
     }
     Ok(Json(Changes { changes, cursor: cursor.to_string() }))
-}
-
-#[derive(Default, Serialize, Deserialize, IntoParams, clap::Args)]
-#[serde(deny_unknown_fields)]
-pub struct ReportQuery {
-    /// The start of the period, as a time or how long ago [default: 30 days before its end]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
-    #[param(value_type = Option<String>)]
-    pub from: Option<When>,
-    /// Its end, which is not part of it [default: now, or the last event in the files]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
-    #[param(value_type = Option<String>)]
-    pub to: Option<When>,
-    /// Only this pool
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    pub pool: Option<PoolName>,
-    /// Name the units that were blocked
-    #[arg(long)]
-    #[serde(default)]
-    pub include_units: bool,
-}
-
-impl ReportQuery {
-    pub fn period(&self, now: Time) -> Result<std::ops::Range<Time>, String> {
-        let to = self.to.map_or(now, |to| to.before(now));
-        let from =
-            self.from.map_or(When::Ago(USUAL_PERIOD).before(to.min(now)), |from| from.before(now));
-        if from < to.min(now) {
-            Ok(from..to)
-        } else {
-            Err(format!("the period must start before {}", to.min(now)))
-        }
-    }
-
-    pub fn select(&self, mut report: PeriodReport) -> Result<PeriodReport, &'static str> {
-        report.pools.retain(|one| self.pool.as_ref().is_none_or(|pool| one.pool == *pool));
-        if report.pools.is_empty() && self.pool.is_some() {
-            Err("there is no such pool in that period")
-        } else {
-            Ok(report)
-        }
-    }
 }
 
 /// What happened in a period.
@@ -178,17 +92,11 @@ pub async fn report(
     State(api): App,
     Params(query): Params<ReportQuery>,
 ) -> Result<Json<PeriodReport>, ApiError> {
-    let (snapshots, now, include_units) =
-        (api.engine.snapshots.clone(), api.engine.clock.now() + Span::TICK, query.include_units);
+    let now = api.engine.clock.now() + Span::TICK;
     let period = query.period(now).map_err(ApiError::invalid)?;
-    let report =
-        api.solve(async move { snapshots.report(period, now, include_units).await }).await?;
+    let _turn = api.turn().await?;
+    let report = api.engine.snapshots.report(period, now, query.include_units).await;
     Ok(Json(query.select(report.map_err(ApiError::internal)?).map_err(ApiError::not_found)?))
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub struct UnmatchedNames {
-    pub unmatched: Vec<Unmatched>,
 }
 
 /// The names in burns, retirements and the newest hour of probes that no pool has.
@@ -198,8 +106,8 @@ pub struct UnmatchedNames {
     responses((status = 200, description = "In the order of their names", body = UnmatchedNames)),
 )]
 pub async fn unmatched(State(api): App) -> Result<Json<UnmatchedNames>, ApiError> {
-    let snapshots = api.engine.snapshots.clone();
-    let snapshot = snapshots.current(None).await?;
-    let unmatched = api.solve(async move { snapshots.unmatched(snapshot).await }).await?;
+    let snapshot = api.engine.snapshots.current(None).await?;
+    let _turn = api.turn().await?;
+    let unmatched = api.engine.snapshots.unmatched(snapshot).await;
     Ok(Json(UnmatchedNames { unmatched: unmatched.map_err(ApiError::internal)? }))
 }

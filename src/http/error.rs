@@ -7,10 +7,12 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use utoipa::IntoParams;
 
-use crate::engine::{IngestError, NotCurrent};
+use crate::engine::{IngestError, NotCurrent, TimelineBehind};
 use crate::event::BadEvent;
 use crate::types::name::PoolName;
+use crate::types::words::is_slip;
 
 #[derive(Debug, Serialize, utoipa::ToSchema)]
 #[schema(as = Refusal)]
@@ -115,6 +117,15 @@ impl From<NotCurrent> for ApiError {
     }
 }
 
+impl From<TimelineBehind> for ApiError {
+    fn from(behind: TimelineBehind) -> Self {
+        match behind {
+            TimelineBehind::CatchingUp => Self::unavailable(behind),
+            TimelineBehind::Store(error) => Self::internal(error),
+        }
+    }
+}
+
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let mut response = (self.status, Json(&self)).into_response();
@@ -130,18 +141,35 @@ impl IntoResponse for ApiError {
     }
 }
 
-/// Query parameters, refused in the same form as all else.
+/// Query parameters, refused in the same form as all else. A misspelt one is refused too: passing
+/// over it would widen the answer.
 pub struct Params<T>(pub T);
 
-impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
+impl<T: DeserializeOwned + IntoParams, S: Sync> FromRequestParts<S> for Params<T> {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
         let refuse = |text: String| {
             ApiError::invalid(text.trim_start_matches("Failed to deserialize query string: "))
         };
+        let known: Vec<_> = T::into_params(|| None).into_iter().map(|known| known.name).collect();
+        let given = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        for (name, _) in given.filter(|(name, _)| known.iter().all(|known| known != name)) {
+            if let Some(meant) = known.iter().find(|known| is_misspelt(&name, known)) {
+                return Err(ApiError::invalid(format!(
+                    "{name}: is unknown: did you mean `{meant}`?"
+                )));
+            }
+        }
         Query::try_from_uri(&parts.uri)
             .map(|Query(params)| Self(params))
             .map_err(|error| refuse(error.body_text()))
     }
+}
+
+fn is_misspelt(name: &str, known: &str) -> bool {
+    let name = name.trim().trim_end_matches("[]").to_lowercase().replace('-', "_");
+    name == known
+        || known.len() > 3 && is_slip(&name, known)
+        || (&*name, known) == ("country", "region")
 }

@@ -1,19 +1,27 @@
 //! The HTTP interface.
 
 mod access;
+mod actions;
 mod body;
-pub mod client;
+mod compression;
 mod daily;
 mod error;
 mod events;
 pub mod metrics;
+mod noted_units;
 mod overview;
 pub mod page;
 mod plan;
+mod push_health;
 mod pushed;
 mod queries;
+mod rotation;
 mod server;
+mod serving;
 mod silences;
+mod timeline;
+mod vantage_port;
+mod vantages;
 mod write;
 
 use std::sync::Arc;
@@ -24,23 +32,28 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use axum::routing::{delete, get, post};
 use axum::{Json, Router, middleware};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{Modify, OpenApi};
 
 pub use self::access::Gate;
-pub use self::daily::{ChangeQuery, Changes, ReportQuery, TodoList, TodoQuery, UnmatchedNames};
+use self::body::Room;
 use self::error::ApiError;
-pub use self::plan::PlanQuery;
-pub use self::queries::{Statuses, UnitQuery, Units};
-pub use self::server::serve;
-pub use self::silences::Silences;
-use crate::engine::{self, Clock, Health, Ingest, Instruments, Journal, Skews, Snapshots};
+pub use self::server::{serve, serve_vantages};
+pub use self::vantage_port::VantagePort;
+use crate::engine::{
+    self, Clock, Configs, Health, Ingest, Instruments, Journal, Roster, Skews, Snapshots,
+};
 use crate::types::limits;
 use crate::types::words::listed;
 
 /// What the routes may use of the engine.
+#[derive(Clone)]
 pub struct Handles {
+    pub actions: engine::Actions,
+    pub configs: Configs,
+    pub roster: Roster,
+    pub rotation: engine::Rotation,
     pub clock: Clock,
     pub health: Arc<Health>,
     pub instruments: Instruments,
@@ -54,8 +67,7 @@ pub struct Handles {
 struct Api {
     engine: Handles,
     gate: Arc<Gate>,
-    /// One permit for each byte of request bodies.
-    memory: Semaphore,
+    room: Room,
     /// Plans, reports and past statuses run one at a time, which leaves a core for all else.
     solver: Arc<Semaphore>,
 }
@@ -63,18 +75,13 @@ struct Api {
 type App = State<Arc<Api>>;
 
 impl Api {
-    /// Runs costly work in its turn. The turn lasts until the work ends, even if the caller leaves.
-    async fn solve<T: Send + 'static>(
-        &self,
-        work: impl Future<Output = T> + Send + 'static,
-    ) -> Result<T, ApiError> {
+    /// Waits for the turn to do costly work, which lasts until the permit is dropped.
+    async fn turn(&self) -> Result<OwnedSemaphorePermit, ApiError> {
         let turn =
-            tokio::time::timeout(limits::QUERY_PATIENCE, self.solver.clone().acquire_owned()).await;
-        let turn = turn.map_err(|_| {
+            tokio::time::timeout(limits::QUERY_PATIENCE, self.solver.clone().acquire_owned());
+        turn.await.ok().and_then(Result::ok).ok_or_else(|| {
             ApiError::unavailable("too many plans, reports and past statuses are being computed")
-        })?;
-        let task = tokio::spawn(async move { (work.await, turn).0 });
-        task.await.map_err(ApiError::internal)
+        })
     }
 }
 
@@ -82,7 +89,7 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
     let api = Arc::new(Api {
         engine,
         gate,
-        memory: Semaphore::new(limits::BYTES_IN_FLIGHT),
+        room: Room::for_everyone(),
         solver: Arc::new(Semaphore::new(1)),
     });
     let routes = Router::new()
@@ -92,22 +99,38 @@ fn router(engine: Handles, gate: Arc<Gate>) -> Router {
         .route("/api/v1/events", post(events::post_events))
         .route("/api/v1/write", post(write::write))
         .route("/api/v1/status", get(queries::status))
-        .route("/api/v1/overview", get(overview::overview))
-        .route("/api/v1/history", get(queries::history))
+        .route("/api/v1/actions", post(actions::act))
         .route("/api/v1/units", get(queries::units))
         .route("/api/v1/unmatched", get(daily::unmatched))
         .route("/api/v1/todo", get(daily::todo))
+        .route("/api/v1/serving", get(serving::serving))
+        .route("/api/v1/rotation", get(rotation::rotation))
+        .route("/api/v1/rotation/claims", post(rotation::claim))
+        .route("/api/v1/rotation/claims/{id}", post(rotation::settle))
+        .route("/api/v1/rotation/pause", post(rotation::pause))
+        .route("/api/v1/rotation/resume", post(rotation::resume))
         .route("/api/v1/changes", get(daily::changes))
         .route("/api/v1/report", get(daily::report))
         .route("/api/v1/targets", get(queries::targets))
-        .route("/api/v1/plan", get(plan::plan))
         .route("/api/v1/silences", get(silences::list_silences).post(silences::add_silence))
         .route("/api/v1/silences/{id}", delete(silences::remove_silence))
+        .route("/api/v1/vantages", get(vantages::list_vantages).post(vantages::add_vantage))
+        .route(
+            "/api/v1/vantages/{name}",
+            get(vantages::show_vantage).delete(vantages::revoke_vantage),
+        )
+        .route("/api/v1/vantages/{name}/renew", post(vantages::renew_vantage))
         .route("/api/v1/openapi.json", get(async || Json(openapi())));
-    let routes = page::FILES.iter().fold(routes, |routes, file| {
+    let for_the_page = Router::new()
+        .route("/api/v1/overview", get(overview::overview))
+        .route("/api/v1/history", get(queries::history))
+        .route("/api/v1/timeline", get(timeline::timeline))
+        .route("/api/v1/plan", get(plan::plan));
+    let for_the_page = page::FILES.iter().fold(for_the_page, |routes, file| {
         routes.route(file.path, get(async || ([(CONTENT_TYPE, file.media_type)], file.text)))
     });
     routes
+        .merge(for_the_page.route_layer(middleware::from_fn(compression::compress)))
         .fallback(async || ApiError::not_found("there is no such route: see /api/v1/openapi.json"))
         .method_not_allowed_fallback(async || {
             ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
@@ -169,7 +192,10 @@ async fn scrape(State(api): App) -> impl IntoResponse {
     paths(
         events::post_events, queries::status, queries::history, queries::units, queries::targets, plan::plan,
         daily::unmatched, daily::todo, daily::changes, daily::report, write::write, overview::overview,
-        silences::list_silences, silences::add_silence, silences::remove_silence, scrape, healthz, readyz
+        silences::list_silences, silences::add_silence, silences::remove_silence, scrape, healthz, readyz,
+        vantages::list_vantages, vantages::add_vantage, vantages::show_vantage, vantages::revoke_vantage,
+        vantages::renew_vantage, serving::serving, rotation::rotation, rotation::claim, rotation::settle,
+        rotation::pause, rotation::resume, actions::act, timeline::timeline
     ),
     components(schemas(crate::monitor::settings::BurnModel)),
     modifiers(&Bearer),

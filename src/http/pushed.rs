@@ -7,16 +7,19 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use axum::http::StatusCode;
-use foldhash::HashMap;
 use foldhash::fast::RandomState;
+use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::access::check_own;
 use super::error::ApiError;
+use super::push_health::Trouble;
 use crate::config::{Config, Token};
 use crate::event::formats::remote_write::{self, Malformed, RawSeries};
-use crate::event::formats::samples::{Labels, Sample, SampleRules, Selector, Series, Unusable};
-use crate::event::{Batch, Pattern, Probe, Repeats};
+use crate::event::formats::samples::{
+    self, Labels, Sample, SampleRules, Selector, Series, Unusable,
+};
+use crate::event::{Batch, Pattern, Probe, Problem, Repeats};
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::Time;
@@ -55,8 +58,11 @@ pub struct Sender {
     known: Known,
     /// The latest stored sample of each series whose next probe depends on it.
     latest: HashMap<u64, Sample>,
-    /// When its probes were last checked for names and regions that match nothing.
+    /// When its probes were last checked for names and regions that match nothing. While it pushes
+    /// any, that is a moment ago.
     pub checked: Time,
+    /// Held from reading `latest` to remembering what follows it.
+    pub turn: Arc<tokio::sync::Mutex<()>>,
 }
 
 /// How the samples of a series are read.
@@ -65,12 +71,20 @@ enum Reading {
     Repeats(Pattern),
     Events(Box<Series>),
     PassedOver(Unusable),
+    /// It claims a vantage or a region that is not its token's.
+    Foreign(Box<Problem>),
+    /// Whether the scrapes of a target in this job succeed.
+    Scrapes {
+        job: u64,
+    },
 }
 
 /// Series, by the bytes of their labels.
 #[derive(Default)]
 pub struct Known {
     series: IndexMap<Box<[u8]>, Reading, RandomState>,
+    /// The scrape jobs that give probes.
+    jobs: HashSet<u64>,
     bytes: usize,
 }
 
@@ -83,7 +97,7 @@ impl Known {
     fn make_patterns(&mut self) {
         fn plain(reading: &Reading) -> Option<&Probe> {
             let Reading::Events(series) = reading else { return None };
-            (series.is_plain() && !series.probe.unit.has_port()).then_some(&series.probe)
+            series.probe().filter(|probe| series.is_plain() && !probe.unit.has_port())
         }
         let patterns = Pattern::all(&Vec::from_iter(self.series.values().filter_map(plain)));
         let readings = self.series.values_mut().filter(|reading| plain(reading).is_some());
@@ -99,9 +113,11 @@ pub struct Push {
     /// that fails is sent again.
     pub latest: HashMap<u64, Sample>,
     /// Why the first series was passed over.
-    pub unusable: Option<Unusable>,
-    /// Samples that are dated in the future, or before 1970.
-    pub misdated: u64,
+    unusable: Option<Unusable>,
+    /// Whether a job that gives probes had a scrape that failed.
+    has_failed_scrapes: bool,
+    /// Why the sender is to be told that the request was bad, although the rest of it is stored.
+    pub refusal: Option<Trouble>,
     /// To be [learned](Sender::learn).
     pub new_series: Known,
 }
@@ -133,6 +149,7 @@ impl Sender {
             known: Known::default(),
             latest: HashMap::default(),
             checked: Time::EPOCH,
+            turn: Arc::default(),
         }
     }
 
@@ -158,10 +175,13 @@ impl Sender {
             }
             labels.clear();
             raw.labels().try_for_each(|label| label.map(|label| labels.push(label)))?;
-            if let Some(series) = self.identify(&labels)? {
+            if let Some(series) = self.identify(&labels) {
                 self.take(&raw, &series, now, &mut push)?;
                 if raw.has_lasting_key() && push.new_series.bytes < limits::SERIES_BYTES {
                     push.new_series.bytes += raw.key.len() + SERIES_OVERHEAD;
+                    if let Reading::Events(_) = series {
+                        push.new_series.jobs.insert(samples::job(&labels));
+                    }
                     push.new_series.series.insert(raw.key.into(), series);
                 }
             }
@@ -177,14 +197,25 @@ impl Sender {
     }
 
     /// `None` for a series of some other metric.
-    fn identify(&self, labels: &Labels<'_>) -> Result<Option<Reading>, ApiError> {
-        let rules = self.rules.iter().find(|(selector, _)| selector.matches(labels));
-        let series = rules.map(|(_, rules)| rules.series(labels, &VantageName::REMOTE_WRITE));
-        if let (Some(Ok(series)), Some(token)) = (&series, &self.prober) {
-            check_own(&series.probe, token).map_err(ApiError::forbidden)?;
-        }
-        Ok(series
-            .map(|series| series.map(Box::new).map_or_else(Reading::PassedOver, Reading::Events)))
+    fn identify(&self, labels: &Labels<'_>) -> Option<Reading> {
+        let Some((_, rules)) = self.rules.iter().find(|(selector, _)| selector.matches(labels))
+        else {
+            let scrapes = || Reading::Scrapes { job: samples::job(labels) };
+            return samples::is_scrape_result(labels).then(scrapes);
+        };
+        let series = match rules.series(labels, &VantageName::REMOTE_WRITE) {
+            Ok(series) => series,
+            Err(cause) => return Some(Reading::PassedOver(cause)),
+        };
+        let check = |token: &Token| {
+            let probe =
+                series.probe().ok_or(Problem::new("type", "this token may only report probes"))?;
+            check_own(probe, token.vantage.as_ref(), token.region.as_ref())
+        };
+        Some(match self.prober.as_ref().map_or(Ok(()), check) {
+            Ok(()) => Reading::Events(series.into()),
+            Err(claim) => Reading::Foreign(claim.into()),
+        })
     }
 
     /// Names rotate, so the series of old ones are dropped by starting afresh now and then.
@@ -195,6 +226,7 @@ impl Sender {
         }
         self.known.bytes += new.bytes;
         self.known.series.extend(new.series);
+        self.known.jobs.extend(new.jobs);
     }
 
     #[inline(always)]
@@ -212,17 +244,27 @@ impl Sender {
                 }
             }),
             Reading::Events(series) => {
-                let key = series.memory_key();
-                let mut latest =
-                    key.and_then(|key| push.latest.get(&key).or(self.latest.get(&key)).copied());
+                let mut memory =
+                    series.recall(|key| push.latest.get(&key).or(self.latest.get(&key)).copied());
                 push.each_sample(raw, now, |sample, batch| {
-                    batch.events.extend(series.event(sample, &mut latest));
+                    batch.events.extend(series.event(sample, &mut memory));
                 })?;
-                push.latest.extend(key.zip(latest));
+                push.latest.extend(series.to_keep(memory));
                 Ok(())
             }
             Reading::PassedOver(cause) => {
                 push.unusable.get_or_insert(*cause);
+                Ok(())
+            }
+            Reading::Foreign(claim) => {
+                push.refusal.get_or_insert_with(|| Trouble::Foreign(Problem::clone(claim)));
+                Ok(())
+            }
+            Reading::Scrapes { job } => {
+                for sample in raw.samples() {
+                    push.has_failed_scrapes |=
+                        sample?.result() == Some(false) && self.known.jobs.contains(job);
+                }
                 Ok(())
             }
         }
@@ -230,6 +272,16 @@ impl Sender {
 }
 
 impl Push {
+    /// Whether it has a result of some check, even one that was counted before.
+    pub fn has_probes(&self) -> bool {
+        self.batch.size() > 0 || !self.latest.is_empty()
+    }
+
+    pub fn troubles(&self) -> impl Iterator<Item = Trouble> {
+        let scrapes = self.has_failed_scrapes.then_some(Trouble::FailedScrapes);
+        [self.refusal.clone(), self.unusable.map(Trouble::Unusable), scrapes].into_iter().flatten()
+    }
+
     #[inline(always)]
     fn each_sample(
         &mut self,
@@ -242,7 +294,7 @@ impl Push {
             if (Time::EPOCH..=now + limits::CLOCK_SKEW).contains(&sample.time) {
                 take(sample, &mut self.batch);
             } else {
-                self.misdated += 1;
+                self.refusal.get_or_insert(Trouble::Misdated);
             }
             if self.batch.size() > limits::PUSHED_PROBES {
                 let cause = format!("a request may hold {} probes", limits::PUSHED_PROBES);

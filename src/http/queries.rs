@@ -5,44 +5,17 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
 
 use super::error::{ApiError, Params};
 use super::{App, Handles};
-use crate::engine::{NotCurrent, PeerHealth, Snapshot, VantageClock};
-use crate::monitor::{Point, Status, UnitReport, UnitState};
+use crate::api::{
+    History, HistoryQuery, StatusQuery, Statuses, TargetGroup, TargetQuery, UnitQuery, Units,
+};
+use crate::engine::{NotCurrent, Snapshot};
+use crate::monitor::{Status, UnitReport};
 use crate::types::limits;
-use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
-use crate::types::time::When;
+use crate::types::name::{PoolName, Region};
 use crate::types::words::listed;
-
-#[derive(Deserialize, IntoParams)]
-pub struct StatusQuery {
-    /// A past time, as RFC 3339, as Unix seconds, or as how long ago, such as 12h.
-    #[param(value_type = Option<String>)]
-    at: Option<When>,
-    #[param(value_type = Option<String>)]
-    pool: Option<PoolName>,
-    #[param(value_type = Option<String>)]
-    region: Option<Region>,
-}
-
-#[derive(Default, Serialize, Deserialize, ToSchema)]
-pub struct Statuses {
-    pub pools: Vec<Status>,
-    /// Absent where there are none, on a replica that does not lead, and for a past time.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub sources: Vec<PeerHealth>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub receivers: Vec<PeerHealth>,
-    /// The vantages that have reported to this replica.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub vantages: Vec<VantageClock>,
-    /// Why the figures may lack acknowledged events. Absent when they are known not to.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub stale: Option<String>,
-}
 
 fn matches<T: PartialEq>(wanted: Option<&T>, value: &T) -> bool {
     wanted.is_none_or(|wanted| wanted == value)
@@ -112,8 +85,8 @@ pub async fn status(
             if time > engine.clock.now() + limits::CLOCK_SKEW {
                 return Err(ApiError::invalid("at: is in the future"));
             }
-            let snapshots = engine.snapshots.clone();
-            let past = api.solve(async move { snapshots.at(time).await }).await?;
+            let _turn = api.turn().await?;
+            let past = engine.snapshots.at(time).await;
             (Arc::new(past.map_err(ApiError::internal)?), Statuses::default())
         }
     };
@@ -121,74 +94,38 @@ pub async fn status(
     Ok(Json(Statuses { pools: pools.cloned().collect(), ..rest }))
 }
 
-#[derive(Deserialize, IntoParams)]
-pub struct PoolQuery {
-    #[param(value_type = Option<String>)]
-    pool: Option<PoolName>,
-    #[param(value_type = Option<String>)]
-    region: Option<Region>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct History {
-    points: Vec<Point>,
-}
-
-/// β against β* over the life of one pool, sparser further back.
+/// β against β* over the life of one pool or a part of it, sparser further back.
 #[utoipa::path(
     get,
     path = "/api/v1/history",
-    params(PoolQuery),
+    params(HistoryQuery),
     responses((status = 200, description = "Oldest first", body = History)),
 )]
 pub async fn history(
     State(api): App,
-    Params(query): Params<PoolQuery>,
+    Params(query): Params<HistoryQuery>,
 ) -> Result<Json<History>, ApiError> {
-    let snapshot = api.engine.snapshots.current(query.pool.as_ref()).await?;
-    let status = only(&snapshot.statuses, query.pool.as_ref(), query.region.as_ref())?;
-    Ok(Json(History { points: snapshot.monitor.history(status, &snapshot.settings) }))
-}
-
-#[derive(Default, Serialize, Deserialize, IntoParams, clap::Args)]
-pub struct UnitQuery {
-    /// One unit, as a host or URL
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    unit: Option<Unit>,
-    /// Only this pool
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    pool: Option<PoolName>,
-    /// Only this region
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    region: Option<Region>,
-    /// Only those that are live, degraded, burned or retired
-    #[arg(long, value_parser = unit_state)]
-    #[param(inline)]
-    state: Option<UnitState>,
-    /// Only this site's
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    site: Option<Site>,
-    /// Only this provider's
-    #[arg(long)]
-    #[param(value_type = Option<String>)]
-    provider: Option<ProviderName>,
-    /// Only reserves, or with `false` only the others
-    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
-    reserve: Option<bool>,
-}
-
-fn unit_state(text: &str) -> Result<UnitState, &'static str> {
-    serde_json::from_value(text.to_lowercase().into())
-        .map_err(|_| "must be live, degraded, burned or retired")
-}
-
-#[derive(Serialize, Deserialize, ToSchema)]
-pub struct Units {
-    pub units: Vec<UnitReport>,
+    let (engine, now) = (&api.engine, api.engine.clock.now());
+    let [from, to] = [query.from, query.to].map(|when| when.map(|when| when.before(now)));
+    if from.zip(to).is_some_and(|(from, to)| from >= to) {
+        return Err(ApiError::invalid("from: must be before `to`"));
+    }
+    let current = engine.snapshots.current(query.pool.as_ref()).await?;
+    let Status { pool, region, .. } =
+        only(&current.statuses, query.pool.as_ref(), query.region.as_ref())?;
+    // The monitor thins its points as they age, so those of a past time come from going back to it.
+    let then = match to.filter(|&to| to < current.time) {
+        None => current.clone(),
+        Some(to) => {
+            let _turn = api.turn().await?;
+            Arc::new(engine.snapshots.at(to).await.map_err(ApiError::internal)?)
+        }
+    };
+    let mut points: Vec<_> = matching(&then.statuses, Some(pool), Some(region))
+        .flat_map(|status| then.monitor.history(status, &then.settings))
+        .collect();
+    points.drain(..points.partition_point(|point| Some(point.time) <= from).saturating_sub(1));
+    Ok(Json(History { points }))
 }
 
 /// Each unit's state in each region, with the evidence for it.
@@ -208,6 +145,9 @@ pub async fn units(
             && matches(query.region.as_ref(), &report.region)
             && matches(query.state.as_ref(), &report.state)
             && matches(query.reserve.as_ref(), &report.reserve)
+            && matches(query.unprobed.as_ref(), &report.unprobed)
+            && matches(query.suspected.as_ref(), &report.suspicion.is_some())
+            && matches(query.unjudged.as_ref(), &report.is_unjudged())
             && (query.site.is_none() || query.site == report.site)
             && (query.provider.is_none() || query.provider == report.provider)
     };
@@ -216,19 +156,13 @@ pub async fn units(
     }))
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct TargetGroup {
-    targets: Vec<Unit>,
-    labels: BTreeMap<&'static str, String>,
-}
-
 /// The canaries and the units worth probing, as Prometheus HTTP service discovery.
 ///
 /// Served only with `service_discovery: true`. Reserves are never listed.
 #[utoipa::path(
     get,
     path = "/api/v1/targets",
-    params(PoolQuery),
+    params(TargetQuery),
     responses(
         (status = 200, description = "One group for each pool", body = Vec<TargetGroup>),
         (status = 404, description = "It is off", body = ApiError),
@@ -236,7 +170,7 @@ pub struct TargetGroup {
 )]
 pub async fn targets(
     State(api): App,
-    Params(query): Params<PoolQuery>,
+    Params(query): Params<TargetQuery>,
 ) -> Result<Json<Vec<TargetGroup>>, ApiError> {
     if !api.gate.serves_targets() {
         return Err(ApiError::not_found(

@@ -12,9 +12,12 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
+use tokio_io_timeout::TimeoutStream;
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
-use super::{Gate, Handles};
+use super::{Gate, Handles, VantagePort};
+use crate::engine::{Health, Task};
 use crate::types::limits;
 
 /// How long the requests in hand get at shutdown.
@@ -34,9 +37,29 @@ pub async fn serve(
 ) {
     let health = engine.health.clone();
     let router = super::router(engine, gate.clone());
+    accept(listener, router, || gate.tls(), &health.http, stop).await;
+}
+
+pub async fn serve_vantages(
+    listener: TcpListener,
+    port: VantagePort,
+    health: Arc<Health>,
+    stop: CancellationToken,
+) {
+    accept(listener, port.router, || Some(port.tls.clone()), &health.vantage_port, stop).await;
+}
+
+/// `tls` is asked for each connection, since a reload can change the certificate.
+async fn accept(
+    listener: TcpListener,
+    router: Router,
+    tls: impl Fn() -> Option<TlsAcceptor>,
+    task: &Task,
+    stop: CancellationToken,
+) {
     let mut connections = JoinSet::new();
     while let Some(accepted) = stop.run_until_cancelled(timeout(PULSE, listener.accept())).await {
-        health.http.expect_within(PULSE * 10);
+        task.expect_within(PULSE * 10);
         while connections.try_join_next().is_some() {}
         let is_full = connections.len() >= limits::CONNECTIONS;
         let trouble = match accepted {
@@ -47,7 +70,7 @@ pub async fn serve(
                 None
             }
             Ok(Ok((stream, _))) => {
-                connections.spawn(connection(stream, router.clone(), gate.clone(), stop.clone()));
+                connections.spawn(connection(stream, router.clone(), tls(), stop.clone()));
                 None
             }
             Ok(Err(error)) => {
@@ -56,7 +79,7 @@ pub async fn serve(
             }
             Err(_nobody_came) => None,
         };
-        health.http.note(
+        task.note(
             &trouble.or(is_full.then(|| "there are too many".to_owned())).map_or(Ok(()), Err),
         );
     }
@@ -67,11 +90,11 @@ pub async fn serve(
 async fn connection(
     mut stream: TcpStream,
     router: Router,
-    gate: Arc<Gate>,
+    tls: Option<TlsAcceptor>,
     stop: CancellationToken,
 ) {
     _ = stream.set_nodelay(true);
-    match gate.tls() {
+    match tls {
         None => answer_requests(&mut stream, router, &stop).await,
         Some(tls) => {
             if let Ok(Ok(secured)) = timeout(limits::CLIENT_PATIENCE, tls.accept(&mut stream)).await
@@ -94,6 +117,10 @@ async fn answer_requests(
     router: Router,
     stop: &CancellationToken,
 ) {
+    // A client that has stopped reading would otherwise keep its whole reply in memory.
+    let mut stream = TimeoutStream::new(stream);
+    stream.set_write_timeout(Some(limits::CLIENT_PATIENCE));
+    let stream = pin!(stream);
     let mut connection = pin!(
         http1::Builder::new()
             .timer(TokioTimer::new())
@@ -108,5 +135,22 @@ async fn answer_requests(
     {
         connection.as_mut().graceful_shutdown();
         _ = timeout(limits::BODY_DEADLINE, connection).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::routing::get;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_client_that_stops_reading_is_dropped() {
+        let (mut client, server) = tokio::io::duplex(1024);
+        client.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        let router = Router::new().route("/", get(async || "a".repeat(1 << 20)));
+        let started = tokio::time::Instant::now();
+        answer_requests(server, router, &CancellationToken::new()).await;
+        assert_eq!(started.elapsed().as_secs(), limits::CLIENT_PATIENCE.as_secs());
     }
 }

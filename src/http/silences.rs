@@ -5,19 +5,20 @@ use axum::body::Body;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
-use serde::{Deserialize, Serialize};
 
-use super::App;
 use super::error::ApiError;
-use super::queries::matching;
-use crate::engine::{NewSilence, Silence};
+use super::{App, body};
+use crate::api::{NewSilence, Silence, Silences};
+use crate::engine::SilenceError;
 use crate::types::limits;
 
-const BODY_BYTES: usize = 4096;
-
-#[derive(Serialize, Deserialize, utoipa::ToSchema)]
-pub struct Silences {
-    pub silences: Vec<Silence>,
+impl From<SilenceError> for ApiError {
+    fn from(error: SilenceError) -> Self {
+        match error {
+            SilenceError::CoversNothing | SilenceError::TooMany => Self::invalid(error),
+            SilenceError::Store(cause) => Self::internal(cause),
+        }
+    }
 }
 
 /// The silences in force.
@@ -42,27 +43,9 @@ pub async fn add_silence(
     State(api): App,
     body: Body,
 ) -> Result<(StatusCode, Json<Silence>), ApiError> {
-    let bytes =
-        tokio::time::timeout(limits::CLIENT_PATIENCE, axum::body::to_bytes(body, BODY_BYTES)).await;
-    let bytes = bytes.ok().and_then(Result::ok).ok_or_else(|| {
-        ApiError::invalid(format!("the body must come at once, in at most {BODY_BYTES} bytes"))
-    })?;
-    let new: NewSilence =
-        serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(&bytes))
-            .map_err(ApiError::invalid)?;
+    let new: NewSilence = body::small_json(body).await?;
     let snapshot = api.engine.snapshots.current_but_for_recomputes(limits::QUERY_PATIENCE).await?;
-    let covers_some =
-        matching(&snapshot.statuses, new.pool.as_ref(), new.region.as_ref()).next().is_some();
-    if !covers_some && (new.pool.is_some() || new.region.is_some()) {
-        return Err(ApiError::invalid("there is no such pool and region"));
-    }
-    if list_silences(State(api.clone())).await?.silences.len() >= limits::SILENCES {
-        return Err(ApiError::invalid(format!(
-            "the limit of {} silences is reached",
-            limits::SILENCES
-        )));
-    }
-    let silence = api.engine.silences.add(new).await.map_err(ApiError::internal)?;
+    let silence = api.engine.silences.add_for(new, &snapshot.statuses).await?;
     Ok((StatusCode::CREATED, Json(silence)))
 }
 

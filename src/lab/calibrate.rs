@@ -13,10 +13,11 @@ use statrs::function::factorial::ln_factorial;
 
 use super::replay::{Line, Replay};
 use crate::event::{Event, Fact};
+use crate::lab::finding::Finding;
 use crate::model::BurstSizes;
 use crate::model::calendar::Calendar;
+use crate::monitor::Status;
 use crate::monitor::settings::{BurnModel, Settings};
-use crate::monitor::{Finding, Status};
 use crate::types::name::Unit;
 use crate::types::time::{Span, Time};
 
@@ -158,6 +159,8 @@ fn moves<'a>(
         | Fact::Adopt(_)
         | Fact::Burn(_)
         | Fact::Recover(_)
+        | Fact::Suspect { .. }
+        | Fact::Dismiss { .. }
         | Fact::Buffer { .. }
         | Fact::Address { .. }
         | Fact::Undo(_)

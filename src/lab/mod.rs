@@ -3,6 +3,9 @@
 
 mod adopt;
 pub mod calibrate;
+pub mod finding;
+#[cfg(any(test, feature = "fuzz"))]
+pub mod fuzz;
 pub mod replay;
 pub mod scenario;
 pub mod sweep;

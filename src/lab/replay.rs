@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use serde::Serialize;
 
+use super::finding::Finding;
 use crate::event::undo::drop_undone;
 use crate::event::{Event, Moment};
 use crate::monitor::settings::Settings;
-use crate::monitor::{Context, Finding, Monitor, Period, PeriodReport, Status};
+use crate::monitor::{Context, Monitor, Period, PeriodReport, Status};
 use crate::types::time::{Span, Time};
 
 /// A line of output.
@@ -42,6 +43,7 @@ impl Replay {
             context: Context::new(settings),
             statuses: Vec::new(),
         };
+        replay.context.timeline = Some(Vec::new());
         let (mut due, mut last) = (None, None);
         for moment in Moment::all(events) {
             if let Some(every) = every {
@@ -52,7 +54,7 @@ impl Replay {
                 }
             }
             replay.monitor.apply(&moment, &mut replay.context);
-            replay.context.findings.drain(..).map(Line::Finding).try_for_each(&mut each)?;
+            Finding::drain(&mut replay.context).map(Line::Finding).try_for_each(&mut each)?;
             last = Some(moment.time);
         }
         last.map_or(Ok(()), |last| replay.report(last, &mut each)).map(|()| replay)
@@ -64,7 +66,7 @@ impl Replay {
         each: &mut impl FnMut(Line) -> Result<(), E>,
     ) -> Result<(), E> {
         self.monitor.advance(time, &mut self.context);
-        self.context.findings.drain(..).map(Line::Finding).try_for_each(&mut *each)?;
+        Finding::drain(&mut self.context).map(Line::Finding).try_for_each(&mut *each)?;
         self.statuses = self.monitor.statuses(time, &mut self.context);
         self.statuses.iter().map(|status| Line::Status(Box::new(status.clone()))).try_for_each(each)
     }

@@ -1,14 +1,16 @@
 //! What the unit tests share.
 
 use std::convert::Infallible;
+use std::ops::Range;
 
 use proptest::test_runner::{Config as Cases, RngSeed};
 
 use crate::config::Config;
-use crate::event::{Batch, Defaults, Event};
+use crate::config::{assign_pools, drop_ports};
+use crate::event::{Batch, Defaults, Event, Traffic, Visits};
+use crate::lab::finding::Finding;
 use crate::lab::replay::{Line, Replay};
-use crate::monitor::{AlertName, AlertState, Finding, Status};
-use crate::monitor::{assign_pools, drop_ports};
+use crate::monitor::{AlertName, AlertState, Status};
 use crate::types::time::{Span, Time};
 
 /// The same cases on every run.
@@ -22,6 +24,35 @@ pub fn at(minute: i64) -> Time {
 
 pub fn events(text: &str) -> Vec<Event> {
     Batch::parse(text, &Defaults::default()).unwrap().events
+}
+
+/// Counts of visits to u0.example and its like, every ten minutes of `hours`, from IR, RU and DE. `visits`
+/// is given the hour, the unit's number and the country.
+pub fn traffic(
+    hours: Range<i64>,
+    units: u32,
+    visits: impl Fn(f64, u32, &str) -> f64,
+) -> Vec<Event> {
+    let mut events = Vec::new();
+    for minute in (hours.start * 60..hours.end * 60).step_by(10) {
+        for (number, country) in
+            (0..units).flat_map(|number| ["IR", "RU", "DE"].map(|code| (number, code)))
+        {
+            // Fractions of a visit add up from window to window.
+            let (hourly, turn) =
+                (visits(minute as f64 / 60.0, number, country), (minute / 10) as f64);
+            let count =
+                ((hourly / 6.0 * (turn + 1.0)).floor() - (hourly / 6.0 * turn).floor()) as u32;
+            let traffic = Traffic {
+                unit: format!("u{number}.example").parse().unwrap(),
+                region: country.parse().unwrap(),
+                source: None,
+                visits: Visits::During { count, seconds: 600 },
+            };
+            events.extend((count > 0).then(|| Event::traffic(at(minute + 10), traffic)));
+        }
+    }
+    events
 }
 
 /// A replay, with all that it found.
@@ -62,7 +93,7 @@ impl Replayed {
     pub fn status(&mut self, time: Time) -> Status {
         let Replay { monitor, context, .. } = &mut self.replay;
         monitor.advance(time, context);
-        self.findings.append(&mut context.findings);
+        self.findings.extend(Finding::drain(context));
         monitor.statuses(time, context).swap_remove(0)
     }
 

@@ -101,7 +101,11 @@ impl System {
         let budget = self.risk_budget(alpha, session)?;
         let excess = |beta| log_excess(self.pool_risk(beta, session), budget);
         let guess = self.guess_frontier(alpha, session)?;
-        let beta = match root::crossing_to(self.precision(), guess, TINY..=HUGE, excess) {
+        // Where each site has one unit, sessions are lost in proportion to the burns.
+        let is_proportional = self.world.has_one_unit_a_site(self.buffer);
+        let crossing =
+            if is_proportional { root::crossing_of_proportional } else { root::crossing_to };
+        let beta = match crossing(self.precision(), guess, TINY..=HUGE, excess) {
             Some(beta) => beta,
             None if excess(TINY) > 0.0 => return Err(NoFrontier::DomainLayer),
             None => HUGE,
@@ -116,7 +120,7 @@ impl System {
         Ok(Frontier { beta, error })
     }
 
-    /// A frontier that lies just above, and is far cheaper to solve for.
+    /// A frontier that lies near, and is far cheaper to solve for.
     fn guess_frontier(&self, alpha: Alpha, session: f64) -> Result<f64, NoFrontier> {
         if !self.world.is_steady() {
             let steady = Self { world: self.world.steadied(), ..self.clone() };
@@ -127,6 +131,10 @@ impl System {
             Ok((beta * by_quota).min(1.0).max(beta))
         } else if session > 0.0 && self.world.is_simple() {
             Ok(self.frontier_for(alpha, 0.0)?.beta)
+        } else if self.world.has_one_unit_a_site(self.buffer) {
+            // The load at which as many units are missing as α allows, if no loss waits for another.
+            let missing = (1.0 - alpha.get()) * f64::from(self.buffer);
+            Ok(missing / (missing + f64::from(self.world.minter.concurrency)))
         } else {
             Ok(1.0)
         }

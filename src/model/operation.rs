@@ -59,6 +59,11 @@ impl Operation {
         }
     }
 
+    /// The units that serve when the pool is full.
+    pub fn serving(&self) -> u32 {
+        self.buffer.saturating_sub(self.world.spares).max(1)
+    }
+
     /// With another buffer, and how many times as fast the minter then is. One that has shown no
     /// limit keeps its lead time.
     pub fn resized(&self, buffer: u32) -> (Self, f64) {
@@ -89,6 +94,7 @@ impl Operation {
                 discovery: saturate(layer.discovery / mint),
             }),
             world: self.world.clone(),
+            case: None,
             mint,
         }
     }
@@ -117,17 +123,17 @@ impl Operation {
         }
     }
 
-    /// The least mint rate that meets α against `burn`.
+    /// The least mint rate that meets α against `burn`, and is no less than [`Self::least_capacity`].
     pub fn required_mint(&self, burn: Rate) -> Result<Rate, NoFrontier> {
         let system = self.at(Rate::HOURLY);
         system.risk_budget(self.alpha, system.session)?;
-        let losses = burn + self.retirements;
-        if losses == Rate::ZERO {
-            return Ok(Rate::ZERO);
-        }
+        let (losses, least) = (burn + self.retirements, self.least_capacity(burn));
         // A learned calendar has a trace of work at every hour, which enough speed would make count.
         let mut strict = self.clone();
         strict.world.minter.calendar = self.world.minter.calendar.without_stray_work();
+        if losses == Rate::ZERO || least > Rate::ZERO && strict.shortfall(burn, least) <= 0.0 {
+            return Ok(least);
+        }
         let range = if self.world.is_simple() { TINY..=HUGE } else { 1e-3..=1e6 };
         root::crossing_to(system.precision(), 1.3, range, |times| {
             -strict.shortfall(burn, losses * times)
@@ -136,11 +142,11 @@ impl Operation {
         .ok_or(NoFrontier::DomainLayer)
     }
 
-    /// The same, with no quota in the way, and raised to [`Self::least_capacity`].
+    /// The least mint rate that meets α against `burn`, with no quota in the way.
     pub fn required_capacity(&self, burn: Rate) -> Result<Rate, NoFrontier> {
         let mut unlimited = self.clone();
         unlimited.world.minter.quota = None;
-        Ok(unlimited.required_mint(burn)?.max(self.least_capacity(burn)))
+        unlimited.required_mint(burn)
     }
 
     /// The units that are lost for good. A pool that mints fewer may just meet α by running empty
@@ -159,7 +165,9 @@ impl Operation {
         let law = match Layer::pool(&self.at(mint), self.beta(burn, mint)) {
             Some(Layer::Ladder(pool)) => pool.stationary(),
             Some(Layer::Worldly(pool)) => pool.law(),
-            Some(Layer::Providers(_)) | None => return (f64::from(self.buffer), 1.0),
+            Some(Layer::Providers(_) | Layer::Chain(_)) | None => {
+                return (f64::from(self.buffer), 1.0);
+            }
         };
         (law.iter().zip(0..).map(|(share, k)| share * f64::from(k)).sum(), 1.0 - law[0])
     }
@@ -178,7 +186,7 @@ impl Operation {
             // by less than ignoring them would err on the other.
             let top = system.buffer.max(stock.min(MAX_BUFFER));
             let at_top = if system.burns == Burns::PerUnit {
-                f64::from(top) / f64::from(system.buffer)
+                f64::from(self.serving() + top - system.buffer) / f64::from(self.serving())
             } else {
                 1.0
             };
@@ -192,7 +200,7 @@ impl Operation {
             Some(Layer::Worldly(pool)) => {
                 pool.empties(stock as usize, allowance, now, horizon, negligible)
             }
-            Some(Layer::Providers(_)) | None => 0.0,
+            Some(Layer::Providers(_) | Layer::Chain(_)) | None => 0.0,
         }
     }
 }

@@ -4,13 +4,15 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::closed_form::{cost_floor, endpoints_needed};
-use super::levers::Levers;
+use super::hoarding::Hoarding;
 use super::operation::{Addresses, Operation};
+use super::record::{Lever, LostTo, Outlook, Record};
+use super::set_up::SetUp;
 use super::world::Quota;
 use super::{Burns, MAX_ENDPOINTS, root};
 use crate::types::rate::Rate;
 use crate::types::time::Span;
-use crate::types::words::{counted, figure, percent, rounded_up};
+use crate::types::words::{counted, figure, percent, rounded_up, stretch};
 
 const CURVE_POINTS: u32 = 40;
 
@@ -29,6 +31,10 @@ pub struct Question {
     /// Before any quota. Without one, the other levers are planned at the required rate.
     pub mint: Option<Rate>,
     pub prices: Prices,
+    /// The age at which a successor is ordered.
+    pub retire_after: Option<Span>,
+    /// The pool's own record, if it has one that fits the question.
+    pub record: Option<Record>,
 }
 
 /// The planner's answer. A lever is `null` where no setting of it alone would do.
@@ -43,13 +49,31 @@ pub struct Plan {
     pub beta_star: Option<f64>,
     pub availability_avg: Option<f64>,
     pub availability_interval: Option<f64>,
-    /// Whether the given mint rate meets α.
+    /// The share of sessions that would be kept over a stretch like the pool's record. With no record,
+    /// it is `availability_interval`.
+    #[serde(default)]
+    pub expected_interval: Option<f64>,
+    #[serde(default)]
+    pub lost_to: Option<LostTo>,
+    /// Whether both shares of sessions meet α.
     pub sustainable: Option<bool>,
     pub required_mint_per_day: Option<f64>,
     pub required_buffer: Option<u32>,
-    /// The reserves to hold, so that each loss can be made good at once by releasing one.
+    /// The fewest reserves that meet α. For a pool that does so with none, those that would be at hand
+    /// for every loss.
     #[serde(default)]
     pub spares: Option<u32>,
+    /// The longest times to notice a block and to release a spare that would do.
+    #[serde(default)]
+    pub required_notice_seconds: Option<f64>,
+    #[serde(default)]
+    pub required_release_seconds: Option<f64>,
+    /// The highest age at which ordering a name's successor would do.
+    #[serde(default)]
+    pub advised_retire_after_seconds: Option<f64>,
+    /// What a censor that hoards names and strikes would do to this pool.
+    #[serde(default)]
+    pub hoarding: Option<Hoarding>,
     /// The minter's lead time as it is.
     #[serde(default)]
     pub lead_time_seconds: Option<f64>,
@@ -95,24 +119,46 @@ impl Question {
     fn partial_plan(&self, is_late: &dyn Fn() -> bool) -> Plan {
         let Self { operation, burn, .. } = self;
         let minter = &operation.world.minter;
-        let required_mint = match self.mint {
-            Some(mint) => Levers { operation, burn: *burn, mint }.capacity(),
-            None => operation.required_capacity(*burn).ok(),
-        };
         let capacity = self.mint.map(|mint| minter.capacity(mint));
         // A hair above the root, so that rounding cannot make the other levers seem short.
-        let working = self
-            .mint
-            .or(required_mint.map(|rate| rate * (1.0 + 1e-7)))
-            .filter(|rate| *rate > Rate::ZERO);
-        let levers =
-            || working.filter(|_| !is_late()).map(|mint| Levers { operation, burn: *burn, mint });
+        let least = self.mint.is_none().then(|| operation.required_capacity(*burn).ok()).flatten();
+        let working =
+            self.mint.or(least.map(|rate| rate * (1.0 + 1e-7))).filter(|rate| *rate > Rate::ZERO);
+        let set_up = working.map(|mint| SetUp {
+            retire_after: self.retire_after,
+            ..SetUp::new(operation.clone(), *burn, mint)
+        });
+        let levers = || set_up.as_ref().filter(|_| !is_late());
         let availability = self.mint.map(|mint| operation.availability(*burn, mint));
         let beta_star = working
             .and_then(|mint| operation.at(mint).frontier(operation.alpha).ok())
             .map(|found| found.beta);
-        let sustainable = availability.map(|given| given.interval >= operation.alpha.get());
-        let required_rotation = levers().and_then(Levers::rotation);
+        let predicted = availability.map(|given| given.interval);
+        let outlook = levers().and_then(|set_up| {
+            let record = self.record.as_ref().filter(|_| self.mint.is_some());
+            Some(Outlook::of(
+                set_up,
+                record,
+                set_up.needs(is_late)?,
+                predicted.is_none_or(|kept| kept >= operation.alpha.get()),
+            ))
+        });
+        let (needs, given) = (
+            outlook.as_ref().map(|outlook| outlook.needs),
+            outlook.as_ref().filter(|_| self.mint.is_some()),
+        );
+        let expected = given.and_then(Outlook::kept).or(predicted);
+        // The solver knows nothing of age, so only a record can judge an earlier retirement.
+        let predicted_counts =
+            self.retire_after == self.record.as_ref().and_then(|record| record.retire_after);
+        let sustainable = predicted.zip(expected).map(|(predicted, expected)| {
+            expected >= operation.alpha.get()
+                && (predicted >= operation.alpha.get() || !predicted_counts)
+        });
+        let seconds = |lever: fn(&Outlook) -> Lever<Span>| {
+            given.and_then(|given| lever(given).ok()).map(Span::as_secs)
+        };
+        let required_rotation = levers().and_then(SetUp::rotation);
         let mut plan = Plan {
             burn_per_day: burn.in_days(),
             mint_per_day: capacity.map(Rate::in_days),
@@ -124,15 +170,23 @@ impl Question {
             availability_avg: availability.map(|given| given.average),
             availability_interval: availability.map(|given| given.interval),
             sustainable,
-            required_mint_per_day: required_mint.map(Rate::in_days),
-            required_buffer: levers().and_then(|levers| levers.buffer().ok()),
-            spares: levers().filter(|_| self.mint.is_some()).and_then(Levers::spares),
+            expected_interval: expected,
+            lost_to: given.and_then(|given| given.lost_to),
+            required_mint_per_day: least
+                .or(needs.and_then(|needs| needs.capacity))
+                .map(Rate::in_days),
+            required_buffer: needs.and_then(|needs| needs.buffer.ok()),
+            spares: given.and_then(|given| given.needs.spares_to_hold().ok()),
+            required_notice_seconds: seconds(|given| given.notice),
+            required_release_seconds: seconds(|given| given.release),
+            advised_retire_after_seconds: seconds(|given| given.retire_after),
+            hoarding: given.and(levers()).and_then(Hoarding::of),
             lead_time_seconds: self.mint.map(|mint| minter.lead_time(mint).as_secs()),
-            required_lead_time_seconds: levers()
-                .and_then(|levers| levers.lead_time().ok())
+            required_lead_time_seconds: needs
+                .and_then(|needs| needs.lead_time.ok())
                 .map(Span::as_secs),
-            required_quota: levers().and_then(Levers::quota).map(|quota| quota.size),
-            required_endpoints: levers().and_then(Levers::endpoints),
+            required_quota: needs.and_then(|needs| needs.quota).map(|quota| quota.size),
+            required_endpoints: levers().and_then(SetUp::endpoints),
             address_endpoints_session: endpoints_for_sessions(operation),
             address_endpoints_avg: operation.addresses.and_then(|layer| {
                 endpoints_needed(
@@ -141,7 +195,7 @@ impl Question {
                 )
             }),
             required_rotation_per_day: required_rotation.map(Rate::in_days),
-            required_providers: levers().and_then(Levers::providers),
+            required_providers: levers().and_then(SetUp::providers),
             bearable_burn_per_day: beta_star
                 .zip(working)
                 .map(|(beta, mint)| minter.capacity(mint).in_days() * beta),
@@ -157,7 +211,7 @@ impl Question {
                 curve(operation, *burn, mint, beta_star).take_while(|_| !is_late()).collect()
             }),
         };
-        plan.advice = advice(&plan, operation);
+        plan.advice = advice(&plan, operation, given.and_then(|given| given.remedy.clone()));
         plan
     }
 
@@ -199,9 +253,14 @@ fn curve(
         .map(move |beta| [beta, operation.availability(capacity * beta, mint).interval])
 }
 
-fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
+fn advice(plan: &Plan, operation: &Operation, remedy: Option<String>) -> Vec<String> {
     let mut lines = Vec::new();
-    if let Some(share) = plan.availability_interval {
+    let shares = [plan.availability_interval, plan.expected_interval].into_iter().flatten();
+    if let Some(share) = shares.reduce(if plan.sustainable == Some(true) {
+        |_, expected| expected
+    } else {
+        f64::min
+    }) {
         let outcome = if plan.sustainable == Some(true) { "meets" } else { "misses" };
         let (share, target) = (percent(share), percent(plan.alpha));
         lines.push(format!(
@@ -209,6 +268,7 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
             operation.session
         ));
     }
+    lines.extend(remedy);
     let minter = &operation.world.minter;
     if let Some(quota) = minter.quota.filter(|quota| plan.required_quota > Some(quota.size)) {
         let (needed, each) = (plan.required_quota.unwrap_or(quota.size), Quota::each(quota.period));
@@ -217,13 +277,16 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
     let lead_time = plan.required_lead_time_seconds.map(Span::from_secs);
     if let Some(lead_time) = lead_time.filter(|_| minter.concurrency > 1) {
         lines.push(if minter.calendar.is_in_runs() {
-            format!("Top the pool up at least every {}.", lead_time * 2.0)
+            format!("Top the pool up at least every {}.", stretch(lead_time * 2.0))
         } else {
             format!("Replace each loss within {lead_time}.")
         });
     }
     lines.push(match plan.required_mint_per_day {
         Some(rate) => format!("Be able to mint at least {} a day.", rounded_up(rate)),
+        None if plan.lost_to.is_some() && operation.address_meets_alpha() => {
+            "Minting faster would not be enough.".to_owned()
+        }
         None if !minter.calendar.is_flat() && operation.address_meets_alpha() => {
             "No mint rate is enough: too many units are lost while the minter is not at work."
                 .to_owned()
@@ -231,9 +294,11 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         None if !operation.address_meets_alpha() => {
             "No mint rate is enough: the address layer alone misses the target.".to_owned()
         }
-        None => "No mint rate is enough: too often one act of the censor empties a pool this \
-                 small."
-            .to_owned(),
+        None => {
+            "No mint rate is enough: too often the censor takes a reader's last unit, and that \
+                 ends the session however soon it is replaced."
+                .to_owned()
+        }
     });
     if plan.sustainable == Some(false) {
         let others = [
@@ -276,11 +341,15 @@ fn advice(plan: &Plan, operation: &Operation) -> Vec<String> {
         );
     }
     if let Some(spares) = plan.spares.filter(|&spares| spares > 0) {
-        lines.push(format!(
-            "To replace every loss at once, hold {} in reserve.",
-            counted(spares, "spare")
-        ));
+        let is_needed = plan.sustainable == Some(false) || operation.world.spares > 0;
+        let purpose = if is_needed {
+            "To meet the target with the units that serve now"
+        } else {
+            "To replace every loss at once"
+        };
+        lines.push(format!("{purpose}, hold {} in reserve.", counted(spares, "spare")));
     }
+    lines.extend(plan.hoarding.map(Hoarding::describe));
     if matches!(&operation.burns, Burns::Constant(sizes) if sizes.mean() > f64::from(plan.buffer)) {
         lines.push(
             "These bursts are larger than the buffer, and the burn rate counts the units that \
@@ -320,6 +389,8 @@ mod tests {
             burn: Rate::per_day(burn),
             mint: mint.map(Rate::per_day),
             prices: Prices::default(),
+            retire_after: None,
+            record: None,
         }
     }
 

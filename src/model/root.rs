@@ -58,6 +58,29 @@ pub(crate) fn crossing_to(
     find_root_brent(near.0, far.0, value, &mut precision).ok().map(f64::exp)
 }
 
+/// As [`crossing_to`], for an `f` that rises about as ln x does. Two or three values then do.
+pub(crate) fn crossing_of_proportional(
+    precision: Precision,
+    guess: f64,
+    range: RangeInclusive<f64>,
+    mut f: impl FnMut(f64) -> f64,
+) -> Option<f64> {
+    /// From a value this near to zero, one more step along the slope is precise enough.
+    const NEAR: f64 = 0.08;
+    let (mut x, mut value, mut slope) = (guess, f(guess), 1.0);
+    for _ in 0..3 {
+        let next = x * (-value / slope).exp();
+        if !range.contains(&next) || !(0.3..=10.0).contains(&slope) {
+            break;
+        } else if value.abs() < if x == guess { NEAR / 4.0 } else { NEAR } {
+            return Some(next);
+        }
+        let next_value = f(next);
+        (x, value, slope) = (next, next_value, (next_value - value) / (next / x).ln());
+    }
+    crossing_to(precision, x, range, f)
+}
+
 impl Convergency<f64> for Precision {
     fn is_root_found(&mut self, y: f64) -> bool {
         y.abs() < self.relative

@@ -1,5 +1,6 @@
 //! A whole configuration of the game, short of β.
 
+use super::case::Case;
 use super::parameters::{HUGE, count, within};
 use super::world::World;
 use super::{AddressLayer, BurstSizes, InvalidParameter, MAX_BUFFER, MAX_PROVIDERS, Provider};
@@ -41,6 +42,8 @@ pub struct System {
     pub(super) retirements: f64,
     pub(super) address: Option<AddressLayer>,
     pub(super) world: World,
+    /// A case of the paper's revision takes the place of `burns`.
+    pub(super) case: Option<Case>,
     /// The mint rate, which places the calendars and the quota of the `world` on the time scale.
     pub(super) mint: Rate,
 }
@@ -56,6 +59,7 @@ impl System {
             retirements: 0.0,
             address: None,
             world: World::default(),
+            case: None,
             mint: Rate::HOURLY,
         })
     }
@@ -73,6 +77,11 @@ impl System {
     pub fn with_retirements(self, rate: f64) -> Result<Self, InvalidParameter> {
         let retirements = within("retire-rate", rate, 0.0..=HUGE)?;
         Ok(Self { retirements, ..self })
+    }
+
+    /// Makes it one of the cases of the paper's revision.
+    pub(crate) fn in_case(self, case: Case) -> Result<Self, InvalidParameter> {
+        Ok(Self { case: Some(case.check(self.buffer)?), ..self })
     }
 
     /// Places it in a world other than the paper's, whose minter has the rate `mint`.

@@ -3,8 +3,10 @@
 use proptest::prelude::*;
 
 use super::calendar::Calendar;
-use super::levers::{Levers, NoUse};
+use super::case::Case;
+use super::levers::NoUse;
 use super::operation::{Forecast, Operation};
+use super::set_up::SetUp;
 use super::world::{Minter, PassingBlocks, Sites, World};
 use super::*;
 use crate::lab::testing::seeded;
@@ -55,19 +57,49 @@ proptest! {
     #[test]
     fn it_does_so_for_the_readers_of_sites(
         sites in 2..30_u32, each in 1..3_u32, burns in 1.0..10.0, minting in prop::sample::select(CALENDARS),
+        burning in prop::sample::select(&CALENDARS[..4]),
     ) {
         let buffer = sites * each;
-        let world = World { minter: minter(buffer, minting), sites: Some(Sites { count: sites, spare: 0 }), ..World::default() };
+        let world = World { minter: minter(buffer, minting), sites: Some(Sites { count: sites, siteless: 0 }), censor: burning.parse().unwrap(), ..World::default() };
         let mint = world.minter.mint_rate(Span::hours(2));
         prop_assert!(disagreement(&operation(buffer, world), Rate::per_day(burns), mint) < 0.02);
     }
 
     #[test]
-    fn it_does_so_under_a_quota(buffer in 2..20_u32, burns in 4.0..12.0, burning in prop::sample::select(CALENDARS)) {
-        let minter = Minter { quota: "50/week".parse().ok(), ..minter(4, "always") };
+    fn it_does_so_with_spares_and_delays(
+        serving in 1..12_u32, spares in 0..6_u32, has_sites: bool, per_unit: bool, burns in 0.5..4.0,
+        notice in 0..120_i64, release in 0..120_i64, minting in prop::sample::select(&CALENDARS[..3]),
+    ) {
+        let sites = (has_sites && serving > 1).then_some(Sites { count: serving, siteless: 0 });
+        let [notice, release] = [notice, release].map(Span::minutes);
+        let world = World { minter: minter(serving + spares, minting), sites, spares, notice, release, ..World::default() };
+        let (mint, burns_of) = (world.minter.mint_rate(Span::hours(4)), if per_unit { Burns::PerUnit } else { Burns::default() });
+        let operation = Operation { burns: burns_of, ..operation(serving + spares, world) };
+        let lost = 1.0 - operation.availability(Rate::per_day(burns), mint).interval;
+        prop_assert!(disagreement(&operation, Rate::per_day(burns), mint) < 0.003 + 0.15 * lost);
+    }
+
+    #[test]
+    fn it_does_so_under_a_quota(buffer in 2..20_u32, burns in 4.0..12.0, burning in prop::sample::select(CALENDARS), refills: bool) {
+        let quota = if refills { "50/week refilling" } else { "50/week" };
+        let minter = Minter { quota: quota.parse().ok(), ..minter(4, "always") };
         let mint = minter.mint_rate(Span::minutes(12));
         let world = World { minter, censor: burning.parse().unwrap(), ..World::default() };
         prop_assert!(disagreement(&operation(buffer, world), Rate::per_day(burns), mint) < 0.02);
+    }
+}
+
+#[test]
+fn coarse_rungs_keep_the_figures_of_many_sites() {
+    for (workers, minting) in [(130, CALENDARS[1]), (22, "always")] {
+        let (sites, censor) =
+            (Some(Sites { count: 130, siteless: 0 }), CALENDARS[2].parse().unwrap());
+        let minter = Minter { limited: true, ..minter(workers, minting) };
+        let (mint, world) =
+            (minter.mint_rate(Span::hours(4)), World { minter, sites, censor, ..World::default() });
+        let burns = Burns::Constant(BurstSizes::weighted([(1, 0.8), (15, 0.2)]).unwrap());
+        let operation = Operation { burns, ..operation(135, world) };
+        assert!(disagreement(&operation, Rate::per_day(20.0), mint) < 0.004);
     }
 }
 
@@ -112,21 +144,55 @@ fn the_forecast_knows_the_time_of_week_and_what_is_left_of_the_quota() {
 
 #[test]
 fn a_lever_that_cannot_help_says_why() {
-    let levers = |operation, burns| Levers {
-        operation,
-        burn: Rate::per_day(burns),
-        mint: Rate::per_day(100.0),
+    let needs = |operation: &Operation, burns| {
+        SetUp::new(operation.clone(), Rate::per_day(burns), Rate::per_day(100.0))
+            .needs(&|| false)
+            .unwrap()
     };
     let person = pool(6, minter(6, "Mon-Fri 09:00-17:00"));
-    assert_eq!(levers(&person, 4.0).lead_time(), Err(NoUse::IdleHours));
-    assert!((10..=13).contains(&levers(&person, 4.0).buffer().unwrap()));
+    assert_eq!(needs(&person, 4.0).lead_time, Err(NoUse::IdleHours));
+    assert!((10..=13).contains(&needs(&person, 4.0).buffer.unwrap()));
 
     let rationed = pool(8, Minter { quota: "50/week".parse().ok(), ..minter(3, "always") });
-    let short = levers(&rationed, 9.0);
-    assert_eq!((short.buffer(), short.lead_time()), (Err(NoUse::Quota), Err(NoUse::Quota)));
-    assert!(matches!(short.quota().map(|quota| quota.size), Some(63 | 64)), "a week has 63 burns");
+    let short = needs(&rationed, 9.0);
+    assert_eq!((short.buffer, short.lead_time), (Err(NoUse::Quota), Err(NoUse::Quota)));
+    assert!(matches!(short.quota.map(|quota| quota.size), Some(63 | 64)), "a week has 63 burns");
 
     let passing = Some(PassingBlocks { shares: vec![(8, 0.1)], mean_length: Span::hours(2) });
     let blocked = operation(8, World { passing, ..World::default() });
-    assert_eq!(levers(&blocked, 1.0).lead_time(), Err(NoUse::PassingBlocks));
+    assert_eq!(needs(&blocked, 1.0).lead_time, Err(NoUse::PassingBlocks));
+}
+
+#[test]
+fn runs_that_are_short_against_a_session_cost_what_a_steady_minter_does() {
+    let sites = Some(Sites { count: 20, siteless: 0 });
+    let world = World { minter: minter(20, "every 10m"), sites, ..World::default() };
+    assert!(world.smoothed(20, Span::minutes(30)).is_steady());
+    let mint = world.minter.mint_rate(Span::ZERO);
+    assert!(disagreement(&operation(20, world), Rate::per_day(40.0), mint) < 0.002);
+}
+
+/// The frontiers are those that the paper's author gives, to as many digits.
+#[test]
+fn the_cases_of_the_papers_revision_are_solved_exactly_and_simulated_alike() {
+    let strike_all = [(0, 0.064_084_9), (1, 0.237_248_7), (2, 0.366_642_4), (4, 0.522_110_3)];
+    let exposed = [(0.25, 0.509_645_3), (0.5, 0.351_839_7), (0.9, 0.078_070_6)];
+    let pooled = [(1, 0.008), (2, 0.092), (4, 0.311), (8, 0.661)];
+    let cases =
+        (strike_all.into_iter().map(|(spares, beta)| (Case::StrikeAll { spares }, beta, 1e-7)))
+            .chain(exposed.map(|(share, beta)| (Case::Exposed(share), beta, 1e-7)))
+            .chain(pooled.map(|(providers, beta)| (Case::Pooled { providers }, beta, 6e-4)));
+    for (case, beta, tolerance) in cases {
+        let system = System::new(8, 5.0)
+            .unwrap()
+            .in_case(case)
+            .unwrap()
+            .with_address(AddressLayer::new(8, 3.0, 1.0).unwrap());
+        let solved = system.frontier(Alpha::default()).unwrap().beta;
+        assert!((solved - beta).abs() < tolerance, "{case:?}: {solved}");
+        let simulated =
+            Simulation::new(8, 4e4, 1).unwrap().run(&system, Beta::new(solved).unwrap());
+        let Measured { mean, error } = simulated.unwrap().interval;
+        assert!((mean - 0.95).abs() < 2.0 * error, "{case:?}: {mean} ± {error}");
+    }
 }

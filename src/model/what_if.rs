@@ -17,6 +17,8 @@ pub struct WhatIf {
     pub burn_calendar: Option<Calendar>,
     pub quota: Option<Quota>,
     pub sites: Option<u32>,
+    pub notice: Option<Span>,
+    pub release: Option<Span>,
 }
 
 impl WhatIf {
@@ -40,10 +42,13 @@ impl WhatIf {
             return Err(InvalidParameter::new("mint-rate", "must be above 0"));
         }
         if let Some(sites) = self.sites {
-            world.sites =
-                (count("sites", sites, buffer)? > 1).then_some(Sites { count: sites, spare: 0 });
+            world.sites = (count("sites", sites, buffer.saturating_sub(world.spares))? > 1)
+                .then_some(Sites { count: sites, siteless: 0 });
         }
         world.censor = self.burn_calendar.clone().unwrap_or(world.censor.clone());
+
+        world.notice = self.notice.unwrap_or(world.notice);
+        world.release = self.release.unwrap_or(world.release);
 
         let minter = &mut world.minter;
         let lead_time = self.lead_time.or(mint.map(|mint| minter.lead_time(mint)));

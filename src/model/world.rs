@@ -1,7 +1,8 @@
 //! How a real deployment differs from the paper's.
 //!
 //! With the pool d units short at time t, mints come at a(t) · min(d, c) and burns at b(t). The
-//! paper has c = 1, flat calendars, no quota, blocks that last, and readers who can use any unit.
+//! paper has c = 1, flat calendars, no quota, no spares, blocks that last and are known at once, and
+//! readers who can use any unit.
 
 use std::fmt;
 use std::str::FromStr;
@@ -12,6 +13,10 @@ use super::MAX_BUFFER;
 use super::calendar::{Calendar, DAY, WEEK};
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
+use crate::types::words::stretch;
+
+/// A calendar that repeats this often within a session counts as flat.
+const CYCLES_TO_BE_FLAT: f64 = 2.0;
 
 /// The default is the paper's.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -21,6 +26,12 @@ pub struct World {
     pub passing: Option<PassingBlocks>,
     /// With none, a reader can use any live unit.
     pub sites: Option<Sites>,
+    /// The units of the buffer that are reserves. They serve nobody, and the censor cannot find them.
+    pub spares: u32,
+    /// The mean time from a block until it is known, and its replacement ordered.
+    pub notice: Span,
+    /// The mean time from then until a spare serves, if there is one.
+    pub release: Span,
 }
 
 /// All about a minter but its speed. That is its mint rate: the mean of a(t) · c.
@@ -39,9 +50,18 @@ pub struct Minter {
 pub struct Quota {
     pub size: u32,
     pub period: Span,
-    /// One of the times at which it is renewed in full. With none, each mint counts against it for
-    /// one period.
-    pub renewal: Option<Time>,
+    pub renewal: Renewal,
+}
+
+/// How a quota comes back.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Renewal {
+    /// In full, at this time and a whole number of periods from it.
+    At(Time),
+    /// Each mint counts against it for one period.
+    Rolling,
+    /// One mint at a time, evenly over the period, up to its size.
+    Refilling,
 }
 
 /// Blocks that lift by themselves. They take units away for a while, and use no mints.
@@ -56,8 +76,8 @@ pub struct PassingBlocks {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sites {
     pub count: u32,
-    /// Units of the buffer that serve no site. The rest are spread evenly.
-    pub spare: u32,
+    /// Units that are no reserves, but serve no site. The rest are spread evenly.
+    pub siteless: u32,
 }
 
 impl World {
@@ -72,9 +92,42 @@ impl World {
         Self { minter, censor: Calendar::default(), ..self.clone() }
     }
 
+    /// With each calendar flat that repeats several times within a `session`, too fast for readers
+    /// to tell. A loss waits half the time between two runs, so a run is like half as many workers.
+    pub(super) fn smoothed(&self, buffer: u32, session: Span) -> Self {
+        let is_short = |calendar: &Calendar| {
+            calendar.period().is_some_and(|period| period * CYCLES_TO_BE_FLAT <= session)
+        };
+        let mut world = self.clone();
+        // Where no loss waits for another and each darkens a site, it costs the same at any hour.
+        let has_no_queue = world.minter.calendar.is_flat()
+            && world.minter.quota.is_none()
+            && world.minter.concurrency >= buffer / 2;
+        let losses_add_up = has_no_queue && self.has_one_unit_a_site(buffer);
+        if is_short(&world.censor) || losses_add_up {
+            world.censor = Calendar::default();
+        }
+        if is_short(&world.minter.calendar)
+            && std::mem::take(&mut world.minter.calendar).is_in_runs()
+        {
+            world.minter.concurrency = world.minter.concurrency.div_ceil(2);
+        }
+        world
+    }
+
+    /// Whether most sites have one unit of the `buffer`, and there are no spares.
+    pub(super) fn has_one_unit_a_site(&self, buffer: u32) -> bool {
+        self.spares == 0 && self.sites.is_some_and(|sites| 2 * buffer <= 3 * sites.count)
+    }
+
+    /// Whether a blocked unit's place is filled in other ways than the moment that a mint comes.
+    pub(super) fn has_handovers(&self) -> bool {
+        self.spares > 0 || self.notice > Span::ZERO
+    }
+
     /// Whether it is the paper's but for the minter's concurrency.
     pub fn is_simple(&self) -> bool {
-        self.is_steady() && self.passing.is_none() && self.sites.is_none()
+        self.is_steady() && self.passing.is_none() && self.sites.is_none() && !self.has_handovers()
     }
 }
 
@@ -117,8 +170,22 @@ impl Quota {
 
     /// The first renewal after `time`. One with no set time is taken to be renewed on Mondays.
     pub fn next_renewal(self, time: Time) -> Time {
-        let offset = self.renewal.map_or(Span::days(4), |renewal| renewal - Time::EPOCH);
+        let offset = if let Renewal::At(renewal) = self.renewal {
+            renewal - Time::EPOCH
+        } else {
+            Span::days(4)
+        };
         (time - offset).floor(self.period) + offset + self.period
+    }
+
+    /// The quota as the solver takes it: a rolling one is renewed in full at set times.
+    pub fn as_solved(self) -> Self {
+        let renewal = Renewal::At(self.next_renewal(Time::EPOCH));
+        if self.refills() { self } else { Self { renewal, ..self } }
+    }
+
+    pub fn refills(self) -> bool {
+        self.renewal == Renewal::Refilling
     }
 
     /// "a week", or "every 3 days".
@@ -126,25 +193,30 @@ impl Quota {
         match period {
             DAY => "a day".to_owned(),
             WEEK => "a week".to_owned(),
-            _ => format!("every {period}"),
+            _ => format!("every {}", stretch(period)),
         }
     }
 }
 
 impl fmt::Display for Quota {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.size, humantime::format_duration(self.period.duration()))
+        let refilling = if self.refills() { " refilling" } else { "" };
+        write!(f, "{}/{}{refilling}", self.size, humantime::format_duration(self.period.duration()))
     }
 }
 
 impl FromStr for Quota {
     type Err = String;
 
-    /// "50/week", "300 per 3h".
+    /// "50/week", "300 per 3h", "50/week refilling".
     fn from_str(text: &str) -> Result<Self, String> {
         let lower = text.to_lowercase().replace(" per ", "/").replace(" a ", "/");
+        let (amount, renewal) = match lower.trim_end().strip_suffix("refilling") {
+            Some(amount) => (amount.trim_end().trim_end_matches(','), Renewal::Refilling),
+            None => (lower.as_str(), Renewal::Rolling),
+        };
         let parse = || {
-            let (size, period) = lower.split_once('/')?;
+            let (size, period) = amount.split_once('/')?;
             let period = match period.trim() {
                 "month" => Span::days(30),
                 period => period.parse().or_else(|_| format!("1{period}").parse()).ok()?,
@@ -153,19 +225,19 @@ impl FromStr for Quota {
             (Span::minutes(1)..=Span::days(366)).contains(&period).then_some(Self {
                 size,
                 period,
-                renewal: None,
+                renewal,
             })
         };
         parse().ok_or_else(|| {
-            format!("`{text}` is not a quota, such as 50/week: 1 to {MAX_BUFFER} mints, in a minute to a year")
+            format!("`{text}` is not a quota, such as `50/week` or `50/week refilling`: 1 to {MAX_BUFFER} mints, in a minute to a year")
         })
     }
 }
 
 impl Sites {
-    /// The units that serve sites, in a pool of `buffer`.
+    /// The units that serve sites, where `buffer` units are no reserves.
     pub fn units(self, buffer: u32) -> u32 {
-        buffer.saturating_sub(self.spare).max(self.count)
+        buffer.saturating_sub(self.siteless).max(self.count)
     }
 
     /// The share of sites with no live unit, when any `missing` of the `buffer` are missing.
@@ -175,6 +247,9 @@ impl Sites {
             if units > missing { 0.0 } else { (0..units).map(chance).product() }
         };
         let units = self.units(buffer);
+        if units == self.count {
+            return all_missing(1);
+        }
         let (each, with_one_more) =
             (units / self.count, f64::from(units % self.count) / f64::from(self.count));
         all_missing(each) * (1.0 - with_one_more) + all_missing(each + 1) * with_one_more

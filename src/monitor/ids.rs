@@ -4,8 +4,6 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
-use super::detect::{Vantage, Vantages};
-
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
         $(#[$doc])*
@@ -19,6 +17,20 @@ macro_rules! ids {
 
             pub fn index(self) -> usize {
                 self.0 as usize
+            }
+        }
+
+        impl<T> Index<$name> for Vec<T> {
+            type Output = T;
+
+            fn index(&self, id: $name) -> &T {
+                &self[id.index()]
+            }
+        }
+
+        impl<T> IndexMut<$name> for Vec<T> {
+            fn index_mut(&mut self, id: $name) -> &mut T {
+                &mut self[id.index()]
             }
         }
     )*};
@@ -40,28 +52,4 @@ ids! {
 pub struct UnitInRegion {
     pub unit: UnitId,
     pub region: RegionId,
-}
-
-macro_rules! index_by_id {
-    ($($(<$item:ident>)? [$table:ty][$id:ty] -> $output:ty;)*) => {$(
-        impl$(<$item>)? Index<$id> for $table {
-            type Output = $output;
-
-            fn index(&self, id: $id) -> &$output {
-                &self[id.index()]
-            }
-        }
-
-        impl$(<$item>)? IndexMut<$id> for $table {
-            fn index_mut(&mut self, id: $id) -> &mut $output {
-                &mut self[id.index()]
-            }
-        }
-    )*};
-}
-
-index_by_id! {
-    <T> [Vec<T>][PoolId] -> T;
-    [Vantages][VantageId] -> Vantage;
-    <T> [Vec<T>][RegionId] -> T;
 }

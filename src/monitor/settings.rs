@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::ids::RegionId;
+use crate::event::ProbeBy;
 use crate::model::Alpha;
 use crate::model::calendar::Calendar;
 use crate::model::world::Quota;
@@ -12,10 +14,13 @@ use crate::types::name::{PoolName, ProviderName, Region, Unit};
 use crate::types::parsed_if_given;
 use crate::types::rate::Rate;
 use crate::types::time::Span;
+use crate::types::words::is_near_miss;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct Settings {
     pub canaries: Vec<Unit>,
+    /// The canaries as they were written, with any ports to probe them at.
+    pub canary_targets: Vec<Unit>,
     pub pools: Vec<PoolSettings>,
     pub closed_pools: Vec<PoolName>,
     /// How closed pools' probes were read while they were open, where that is known.
@@ -25,8 +30,9 @@ pub struct Settings {
 impl Settings {
     /// Whether they are from configs that say the same.
     pub fn is_same_config(&self, other: &Self) -> bool {
-        let Self { canaries, pools, closed_pools, closed_rules: _ } = self;
-        (canaries, pools, closed_pools) == (&other.canaries, &other.pools, &other.closed_pools)
+        let Self { canary_targets, pools, closed_pools, canaries: _, closed_rules: _ } = self;
+        (canary_targets, pools, closed_pools)
+            == (&other.canary_targets, &other.pools, &other.closed_pools)
     }
 
     /// The settings of a pool. One that was made on first use has the defaults.
@@ -35,11 +41,35 @@ impl Settings {
         match (self.pools.iter().find(|pool| pool.name == *name), self.closed_rules.get(name)) {
             (Some(listed), _) => listed.clone(),
             (None, Some(rules)) => {
-                let ProbeRules { regions, unit, confirm_after, takedown_after } = rules.clone();
-                PoolSettings { regions, unit, confirm_after, takedown_after, ..usual }
+                let ProbeRules {
+                    regions,
+                    unit,
+                    blocked_when,
+                    traffic,
+                    confirm_after,
+                    takedown_after,
+                } = rules.clone();
+                PoolSettings {
+                    regions,
+                    unit,
+                    blocked_when,
+                    traffic,
+                    confirm_after,
+                    takedown_after,
+                    ..usual
+                }
             }
             (None, None) => usual,
         }
+    }
+
+    /// A hint for a pool that is not in the config, but is named much like one that is.
+    pub fn near_miss(&self, pool: &PoolName) -> Option<String> {
+        let listed = || self.pools.iter().map(|listed| &listed.name);
+        let meant = listed().find(|listed| is_near_miss(pool.as_ref(), listed.as_ref()))?;
+        listed().all(|listed| listed != pool).then(|| {
+            format!("The pool `{pool}` is not in the config: did you mean `{meant}`? To correct it, undo the event and send it again.")
+        })
     }
 
     /// Stands for all that a pool's state depends on besides the events.
@@ -49,8 +79,17 @@ impl Settings {
 
     /// Whether a port is part of a name in this pool, or with none, in the only one.
     pub fn counts_ports(&self, pool: Option<&PoolName>) -> bool {
+        self.counts(Blockable::HostPort, pool)
+    }
+
+    /// Whether the hosts under a registrable domain are one unit in this pool, or with none, in the only one.
+    pub fn counts_domains(&self, pool: Option<&PoolName>) -> bool {
+        self.counts(Blockable::RegistrableDomain, pool)
+    }
+
+    fn counts(&self, unit: Blockable, pool: Option<&PoolName>) -> bool {
         let is_meant = |listed: &&PoolSettings| pool.is_none_or(|pool| listed.name == *pool);
-        self.pools.iter().filter(is_meant).any(|pool| pool.unit == Blockable::HostPort)
+        self.pools.iter().filter(is_meant).any(|pool| pool.unit == unit)
     }
 
     /// The pools that count registrable domains.
@@ -63,19 +102,38 @@ impl Settings {
     }
 }
 
-/// The settings that decide what a pool's probes prove. Databases hold these.
+/// The settings that decide what a pool's probes and traffic prove. Databases hold these.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ProbeRules {
     regions: Vec<Region>,
     unit: Blockable,
+    #[serde(default)]
+    blocked_when: BlockedWhen,
+    #[serde(default)]
+    traffic: TrafficUse,
     confirm_after: Span,
     takedown_after: Span,
 }
 
 impl From<&PoolSettings> for ProbeRules {
     fn from(pool: &PoolSettings) -> Self {
-        let PoolSettings { ref regions, unit, confirm_after, takedown_after, .. } = *pool;
-        Self { regions: regions.clone(), unit, confirm_after, takedown_after }
+        let PoolSettings {
+            ref regions,
+            unit,
+            blocked_when,
+            traffic,
+            confirm_after,
+            takedown_after,
+            ..
+        } = *pool;
+        Self {
+            regions: regions.clone(),
+            unit,
+            blocked_when,
+            traffic,
+            confirm_after,
+            takedown_after,
+        }
     }
 }
 
@@ -91,6 +149,9 @@ pub struct PoolSettings {
     pub mint_capacity: Option<Rate>,
     pub minter: MinterSettings,
     pub censor: CensorSettings,
+    /// The usual times to notice a block and to release a spare, in place of those that are learned.
+    pub notice: Option<Span>,
+    pub release: Option<Span>,
     pub model: BurnModel,
     pub unit: Blockable,
     /// How far ahead the chance of running dry looks.
@@ -99,6 +160,12 @@ pub struct PoolSettings {
     pub prices: PriceSettings,
     /// Where a provider's differ from those.
     pub provider_prices: BTreeMap<ProviderName, PriceSettings>,
+    pub probe: ProbeSettings,
+    pub rotation: RotationSettings,
+    /// Whether each dark site gets a metric series, and alerts with its name as a label.
+    pub site_labels: bool,
+    pub blocked_when: BlockedWhen,
+    pub traffic: TrafficUse,
     /// How long a failure in the region must last to be a block.
     pub confirm_after: Span,
     /// How long a failure from the control must last to be a takedown.
@@ -111,6 +178,28 @@ pub struct PoolSettings {
 }
 
 impl PoolSettings {
+    pub(super) fn region_ids(&self) -> impl Iterator<Item = RegionId> + use<> {
+        (0..self.regions.len()).map(RegionId::new)
+    }
+
+    /// Whether a probe from `origin` speaks for `region`. One that names no region speaks for the
+    /// pool's only one.
+    pub fn speaks_for(&self, origin: Option<&Region>, region: &Region) -> bool {
+        match origin {
+            Some(origin) => {
+                origin == region || *region == Region::ALL && *origin != Region::CONTROL
+            }
+            None => self.regions.len() == 1,
+        }
+    }
+
+    /// Where a fact about `region` applies. One that names no region applies everywhere.
+    pub(super) fn regions_of(&self, region: Option<&Region>) -> Vec<RegionId> {
+        let applies =
+            |&id: &RegionId| region.is_none() || self.speaks_for(region, &self.regions[id]);
+        self.region_ids().filter(applies).collect()
+    }
+
     /// What a live unit at `provider` costs, where each is lost this often a day. `None` with no prices.
     pub fn cost_per_live_day(&self, provider: &ProviderName, losses_per_day: f64) -> Option<f64> {
         let own = self.provider_prices.get(provider).copied().unwrap_or_default();
@@ -133,12 +222,19 @@ impl Default for PoolSettings {
             mint_capacity: None,
             minter: MinterSettings::default(),
             censor: CensorSettings::default(),
+            notice: None,
+            release: None,
             model: BurnModel::default(),
             unit: Blockable::default(),
             horizon: Span::hours(24),
             address: AddressSettings::default(),
             prices: PriceSettings::default(),
             provider_prices: BTreeMap::new(),
+            probe: ProbeSettings::default(),
+            rotation: RotationSettings::default(),
+            site_labels: false,
+            blocked_when: BlockedWhen::default(),
+            traffic: TrafficUse::default(),
             confirm_after: Span::minutes(2),
             takedown_after: Span::hours(1),
             silence_after: Span::minutes(15),
@@ -147,11 +243,52 @@ impl Default for PoolSettings {
     }
 }
 
+/// How burnwatch's own probers test a pool's units, where a unit's listing does not say.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct ProbeSettings {
+    pub by: ProbeBy,
+    pub port: Option<u16>,
+    pub path: Option<String>,
+    /// Text that the page must have.
+    pub text: Option<String>,
+}
+
+/// The limits on `burnwatch rotate`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct RotationSettings {
+    /// The cap, in place of one that follows the pool's record.
+    pub mints_per_hour: Option<u32>,
+    /// The age at which a unit is offered for retirement, in place of the advised one.
+    pub retire_after: Option<Span>,
+}
+
+/// Which of a region's vantages must fail a unit for it to be blocked there.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum BlockedWhen {
+    #[default]
+    MostFail,
+    AnyFails,
+}
+
+/// What a collapse in a unit's visits counts as.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TrafficUse {
+    #[default]
+    Suspect,
+    Burn,
+    /// Counts are ignored, and are not missed.
+    Off,
+}
+
 /// What is declared of the minter. The rest is learned.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct MinterSettings {
-    /// It serves as the prior, in place of `mint_capacity`.
+    /// The declared lead time serves as the prior, in place of `mint_capacity`.
     pub lead_time: Option<Span>,
     pub concurrency: Option<u32>,
     #[serde(deserialize_with = "parsed_if_given")]
@@ -174,8 +311,10 @@ pub struct CensorSettings {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BurnModel {
-    /// Units per mint, in bursts of the measured sizes.
+    /// `Constant` or `PerUnit`, whichever the burns show.
     #[default]
+    Auto,
+    /// Units per mint, in bursts of the measured sizes.
     #[serde(alias = "bursty")]
     Constant,
     /// The rate at a full pool, where each unit is found on its own.
@@ -183,6 +322,16 @@ pub enum BurnModel {
     PerUnit,
     /// Takedowns of a whole provider per mint.
     Providers,
+}
+
+impl BurnModel {
+    /// The share of the time that counts as exposure to burns, while this share of a full pool serves.
+    pub(super) fn exposure(self, share: f64) -> f64 {
+        match self {
+            Self::Auto | Self::Constant => f64::from(share > 0.0),
+            Self::PerUnit | Self::Providers => share,
+        }
+    }
 }
 
 /// What the censor blocks in one go.

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::ids::{RegionId, UnitId};
-use super::pool::Pool;
-use super::{AlertName, AlertState, Context};
-use crate::event::Cause;
+use super::alerts::{AlertName, AlertState};
+use super::ids::RegionId;
+use super::register::{Change, Labels, Move, SuspicionChange, UnitChange};
+use super::settings::PoolSettings;
 use crate::event::undo::EventId;
+use crate::event::{Cause, Collapse, FaultKind, Scope};
 use crate::types::hash::stable_hash;
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
-use crate::types::time::{Span, Time};
+use crate::types::time::Time;
 
-/// Whoever wants older ones has to go through the events again.
+/// The items that a pool keeps. Whoever wants older ones has to go through the events again.
 const MAX_ITEMS: usize = 512;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -26,7 +27,7 @@ pub struct Item {
     pub pool: PoolName,
     pub region: Option<Region>,
     pub unit: Option<Unit>,
-    /// The unit's, as they were then.
+    /// The unit's site and provider, as they were then.
     pub site: Option<Site>,
     pub provider: Option<ProviderName>,
     /// The operator's event that it comes from.
@@ -36,25 +37,31 @@ pub struct Item {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Happening {
-    /// `replaces` is the burned unit whose place it took, and how long that had waited.
+    /// `replaces` is the burned unit whose place it took.
     Mint {
         reserve: bool,
-        replaces: Option<(Unit, Span)>,
+        replaces: Option<Unit>,
     },
     /// A unit came in without being minted, or what is known of it changed.
     Adopt {
         reserve: bool,
     },
-    /// `replaced_after` is there if a mint had taken its place before the burn was confirmed.
     Burn {
         cause: Cause,
-        replaced_after: Option<Span>,
+        scope: Scope,
     },
+    Fault(FaultKind),
+    /// The end of a fault.
+    Repair,
     Recovery,
     Retire,
     Buffer(u32),
     SiteDropped,
     Alert(AlertName, AlertState),
+    /// With no collapse, a person has reported it.
+    Suspicion(Option<Collapse>),
+    /// The end of a suspicion that was not confirmed.
+    Dismissal,
 }
 
 /// A pool's latest items. Each has a digest of all the items up to it, by which a reader can tell
@@ -67,7 +74,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// It is 0 before the first item.
+    /// The digest of all the items so far, or 0 before the first.
     pub fn digest(&self) -> u64 {
         self.items.back().map_or(0, |&(_, digest)| digest)
     }
@@ -92,7 +99,7 @@ impl Timeline {
         self.items.iter().rev().map(|(item, _)| item)
     }
 
-    fn push(&mut self, item: Item) {
+    pub(super) fn push(&mut self, item: Item) {
         let digest =
             stable_hash(&serde_json::to_string(&(self.digest(), &item)).unwrap_or_default());
         let items = Arc::make_mut(&mut self.items);
@@ -103,14 +110,18 @@ impl Timeline {
     }
 }
 
-impl Pool {
-    /// An item about the pool as a whole, to be filled in further.
-    pub(super) fn item(&self, now: Time, region: Option<RegionId>, happening: Happening) -> Item {
-        Item {
-            time: now,
-            confirmed_at: now,
-            pool: self.name.clone(),
-            region: region.map(|region| self.settings.regions[region].clone()),
+impl Item {
+    fn new(
+        time: Time,
+        region: Option<RegionId>,
+        happening: Happening,
+        pool: &PoolSettings,
+    ) -> Self {
+        Self {
+            time,
+            confirmed_at: time,
+            pool: pool.name.clone(),
+            region: region.map(|region| pool.regions[region].clone()),
             unit: None,
             site: None,
             provider: None,
@@ -119,17 +130,65 @@ impl Pool {
         }
     }
 
-    pub(super) fn log_unit(&mut self, unit: UnitId, item: Item, context: &mut Context) {
-        let record = &self.units[unit];
-        let (unit, site, provider) =
-            (self.units.name(unit).cloned(), record.site.clone(), record.known_provider());
-        self.log(Item { unit, site, provider, event: context.applying, ..item }, context);
+    pub(super) fn alert(
+        time: Time,
+        region: RegionId,
+        name: AlertName,
+        state: AlertState,
+        pool: &PoolSettings,
+    ) -> Self {
+        Self::new(time, Some(region), Happening::Alert(name, state), pool)
     }
 
-    pub(super) fn log(&mut self, item: Item, context: &mut Context) {
-        if let Some(all) = &mut context.timeline {
-            all.push(item.clone());
-        }
-        self.timeline.push(item);
+    /// The item for a change in the register, which the operator's `event` may have caused. An outage
+    /// has none, since its faults have, and nor has a replacement, since its listing has.
+    pub(super) fn of(change: &Change, event: Option<EventId>, pool: &PoolSettings) -> Option<Self> {
+        let item = match *change {
+            Change::Unit(ref change) => Self::of_unit(change, pool),
+            Change::Buffer { time, size } => Self::new(time, None, Happening::Buffer(size), pool),
+            Change::SiteDropped { time, region, ref site } => Self {
+                site: Some(site.clone()),
+                ..Self::new(time, Some(region), Happening::SiteDropped, pool)
+            },
+            Change::Fault(ref change) => {
+                let happening =
+                    change.fault.map_or(Happening::Repair, |own| Happening::Fault(own.kind));
+                let item = Self::new(change.time, Some(change.region), happening, pool);
+                item.about(&change.unit, &change.labels, change.confirmed_at)
+            }
+            Change::Suspicion(ref change) => Self::of_suspicion(change, pool),
+            Change::Outage { .. } | Change::Replaced { .. } => return None,
+        };
+        Some(Self { event, ..item })
+    }
+
+    fn of_suspicion(change: &SuspicionChange, pool: &PoolSettings) -> Self {
+        let (time, happening) = match &change.suspicion {
+            Some(suspicion) => (suspicion.since, Happening::Suspicion(suspicion.collapse.clone())),
+            None => (change.time, Happening::Dismissal),
+        };
+        let item = Self::new(time, Some(change.region), happening, pool);
+        item.about(&change.unit, &change.labels, change.time)
+    }
+
+    fn about(self, unit: &Unit, labels: &Labels, confirmed_at: Time) -> Self {
+        let (site, provider) = (labels.site.clone(), labels.known_provider());
+        Self { confirmed_at, unit: Some(unit.clone()), site, provider, ..self }
+    }
+
+    fn of_unit(change: &UnitChange, pool: &PoolSettings) -> Self {
+        let (reserve, region) = (change.labels.reserve, change.regions.first().map(|&(id, _)| id));
+        let (region, happening) = match &change.kind {
+            Move::Mint { replaces } => {
+                let replaces = replaces.as_ref().map(|(unit, _)| unit.clone());
+                (None, Happening::Mint { reserve, replaces })
+            }
+            Move::Adopt | Move::Relabel { .. } => (None, Happening::Adopt { reserve }),
+            &Move::Burn { cause, scope, .. } => (region, Happening::Burn { cause, scope }),
+            Move::Recover => (region, Happening::Recovery),
+            Move::Retire => (None, Happening::Retire),
+        };
+        let item = Self::new(change.time, region, happening, pool);
+        item.about(&change.unit, &change.labels, change.confirmed_at)
     }
 }

@@ -1,13 +1,13 @@
 //! The task that fills the outbox.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 use tokio::time::sleep;
 
-use super::blocks::Burst;
+use super::blocks::Bursts;
 use super::message::Message;
 use super::reconcile::{ALERTMANAGER_RESEND, Reconciler, SentAlert};
 use super::services::Service;
@@ -46,16 +46,17 @@ pub struct Announcer {
 }
 
 /// What each receiver has been sent, by its name.
-type Record = BTreeMap<String, Vec<SentAlert>>;
+type SentByReceiver = BTreeMap<String, Vec<SentAlert>>;
 
 /// What lasts from one round to the next.
 #[derive(Default)]
 struct Memory {
     /// The record as it was last read or written.
-    sent: Record,
+    sent: SentByReceiver,
     /// Since when each pool's history has been loading.
     loading: BTreeMap<PoolName, Instant>,
-    burst: Option<Burst>,
+    /// By receiver.
+    bursts: BTreeMap<String, Bursts>,
 }
 
 impl Memory {
@@ -81,10 +82,10 @@ impl Announcer {
         let pause = self.config.evaluate_every.min(ALERTMANAGER_RESEND).duration();
         loop {
             task.expect_within(LONGEST_ROUND);
-            let loading_before = self.history_load.pools();
+            let loading_before = self.history_load.pools().await;
             let current = self.snapshots.current_but_for_recomputes(MONITOR_PATIENCE).await;
             let snapshot = current.unwrap_or_else(|_| self.snapshots.latest());
-            memory.note_loading([loading_before, self.history_load.pools()].concat());
+            memory.note_loading([loading_before, self.history_load.pools().await].concat());
             let outcome = self.fill_outbox(&snapshot, &mut memory).await;
             task.note(&outcome);
             match outcome {
@@ -93,7 +94,7 @@ impl Announcer {
                 Err(_) => self.resend_from_memory(&snapshot, &mut memory.sent).await,
             }
             let expects_news =
-                !memory.loading.is_empty() || memory.burst.is_some() || snapshot.is_incomplete();
+                !memory.loading.is_empty() || !memory.bursts.is_empty() || snapshot.lags();
             drop(snapshot);
             task.rest();
             sleep(if expects_news { pause.min(HELD_POLL) } else { pause }).await;
@@ -105,11 +106,10 @@ impl Announcer {
         let now = self.clock.now();
         let (silences, backlog) = (self.silences.active().await?, self.outbox.backlog().await?);
         memory.sent = self.outbox.sent().await?;
-        let told_blocks = self.announce_blocks(&mut memory.burst, &silences).await?;
         let before = memory.sent.clone();
         let is_held = |pool: &PoolName| snapshot.is_unknown(pool) || memory.is_loading(pool);
         let mut after = BTreeMap::new();
-        let mut messages = Vec::new();
+        let (mut messages, mut pools) = (Vec::new(), BTreeSet::new());
         for (receiver, peer) in &self.receivers {
             let name = receiver.name.to_string();
             let waiting = backlog.get(&name).copied().unwrap_or(0);
@@ -124,6 +124,7 @@ impl Announcer {
                 now,
             };
             for mut message in reconciler.reconcile(&mut sent) {
+                pools.insert(message.pool.clone());
                 message.link.clone_from(&self.config.external_url);
                 if receiver.include_units {
                     message.burned_units = lately_burned(snapshot, &message);
@@ -134,16 +135,18 @@ impl Announcer {
         }
         if !messages.is_empty() {
             // An alert that is sent must be in the timeline, even if a late event then takes it back.
-            self.journal.note(snapshot).await?;
+            // But it must go out even if the timeline fails, which that task reports.
+            _ = self.journal.note(snapshot, |pool| pools.contains(pool)).await;
         }
         let is_added = after != before && self.outbox.add(&messages, &before, &after).await?;
         memory.sent = if is_added { after } else { before };
-        Ok(is_added || told_blocks)
+        let waiting = |name: &str| backlog.contains_key(name);
+        Ok(self.announce_blocks(&mut memory.bursts, waiting, &silences).await? || is_added)
     }
 
     /// Alertmanager resolves an alert that is not sent again. So while the outbox cannot be used,
     /// what it has been told is repeated to it directly.
-    async fn resend_from_memory(&self, snapshot: &Snapshot, record: &mut Record) {
+    async fn resend_from_memory(&self, snapshot: &Snapshot, record: &mut SentByReceiver) {
         let now = self.clock.now();
         for (receiver, _) in &self.receivers {
             let Some(sent) = record

@@ -3,6 +3,8 @@
 //! Link previews are off, because they make the service fetch what a message names. Pool and
 //! provider names are users' text, and must never become markup or a mention.
 
+use std::ops::Range;
+
 use serde_json::{Value, json};
 
 use super::message::Message;
@@ -32,7 +34,31 @@ pub fn discord(message: &Message) -> Value {
 
 pub fn telegram(message: &Message, chat: Option<&str>) -> Value {
     let text = fit(&(headed(message) + &link(message)), 4096, String::from, utf16);
-    json!({"chat_id": chat, "text": text, "link_preview_options": {"is_disabled": true}})
+    json!({
+        "chat_id": chat,
+        "text": text,
+        "entities": mentions_as_code(&text),
+        "link_preview_options": {"is_disabled": true},
+    })
+}
+
+/// Telegram finds mentions even in plain text, but not in what is marked as code.
+fn mentions_as_code(text: &str) -> Vec<Value> {
+    /// Telegram ignores any further ones.
+    const MAX_ENTITIES: usize = 100;
+    let mut spans: Vec<Range<usize>> = Vec::new();
+    for (place, _) in text.match_indices('@') {
+        let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'_';
+        let name = text.bytes().skip(place + 1).take_while(is_in_name).count();
+        let start = utf16(&text[..place]);
+        match spans.get_mut(MAX_ENTITIES - 1) {
+            Some(last) => last.end = start + 1 + name,
+            None => spans.push(start..start + 1 + name),
+        }
+    }
+    let entity =
+        |span: Range<usize>| json!({"type": "code", "offset": span.start, "length": span.len()});
+    spans.into_iter().map(entity).collect()
 }
 
 pub fn matrix(message: &Message) -> Value {
@@ -79,4 +105,16 @@ pub fn fit(
         fitted += &piece;
     }
     fitted
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mentions_beyond_telegrams_limit_on_entities_share_the_last() {
+        let entities = mentions_as_code(&"@site ".repeat(150));
+        assert_eq!(entities.len(), 100);
+        assert_eq!(entities[99], json!({"type": "code", "offset": 99 * 6, "length": 51 * 6 - 1}));
+    }
 }

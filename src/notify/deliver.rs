@@ -11,11 +11,13 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::message::Message;
+use super::refusal::explain;
 use super::services::{self, Service};
+use crate::api::client::{self, RequestError, Route};
 use crate::config::{Receiver, ReceiverKind};
 use crate::engine::{Clock, Outbox, Peer};
-use crate::http::client::{self, RequestError, Route};
-use crate::types::time::Time;
+use crate::types::name::PoolName;
+use crate::types::time::{Span, Time};
 
 const FIRST_RETRY: Duration = Duration::from_millis(500);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -27,6 +29,9 @@ const MAX_REFUSALS: u32 = 8;
 const MALFORMED: [StatusCode; 3] =
     [StatusCode::BAD_REQUEST, StatusCode::PAYLOAD_TOO_LARGE, StatusCode::UNPROCESSABLE_ENTITY];
 const IDLE_CHECK: Duration = Duration::from_secs(5);
+/// Alertmanager tells nobody of an alert that ends within its `group_wait`, or within its `group_interval`
+/// if the group has others. Those are 30 seconds and 5 minutes, unless they are set otherwise.
+const ALERTMANAGER_TEST_LASTS: Span = Span::minutes(10);
 
 impl Receiver {
     pub fn client(&self) -> Result<Client, RequestError> {
@@ -57,9 +62,35 @@ pub async fn send(
         }
         client::fetch(client::with_token(request, call.bearer).body(body))
             .await
-            .map_err(services::explain)?;
+            .map_err(|failure| explain(receiver.kind, failure))?;
     }
     Ok(())
+}
+
+/// Sends a made-up alert and its resolution. Gives what is known to have come of them.
+pub async fn send_test(
+    receiver: &Receiver,
+    pool: &PoolName,
+    now: Time,
+) -> Result<String, RequestError> {
+    let client = receiver.client()?;
+    let test = |ended| Message::test(&receiver.name, pool, now, ended);
+    if receiver.kind == ReceiverKind::Alertmanager {
+        let mut lasting = test(Some(now + ALERTMANAGER_TEST_LASTS));
+        // With the labels of an earlier test, it would be taken for one that has been told.
+        lasting
+            .alerts
+            .iter_mut()
+            .for_each(|alert| alert.site = format!("test at {now}").parse().ok());
+        send(&client, receiver, &lasting, now).await?;
+        return Ok(format!(
+            "accepted. See that Alertmanager passes it on after its `group_wait`. It resolves in {ALERTMANAGER_TEST_LASTS}"
+        ));
+    }
+    send(&client, receiver, &test(None), now).await?;
+    sleep(Service::of(receiver.kind).pace).await;
+    send(&client, receiver, &test(Some(now)), now).await?;
+    Ok("delivered".to_owned())
 }
 
 pub struct Courier {
@@ -69,6 +100,8 @@ pub struct Courier {
     clock: Clock,
     /// Made on first use: loading the system's certificates takes time and memory.
     client: Option<Client>,
+    /// The row that was tried last, and how that has gone.
+    tried: Option<i64>,
     attempts: Attempts,
     /// A row that is done with, even if a failing disk keeps it in the outbox.
     delivered: Option<i64>,
@@ -82,6 +115,7 @@ impl Courier {
             outbox,
             clock,
             client: None,
+            tried: None,
             attempts: Attempts::default(),
             delivered: None,
         }
@@ -104,14 +138,17 @@ impl Courier {
         }
     }
 
-    /// Tries the oldest message, and gives the pause before the next step. `None` if there is none.
+    /// Tries the next message, and gives the pause before the next step. `None` if there is none.
     async fn step(&mut self) -> Option<Duration> {
-        let (row, body) = self.outbox.oldest(&self.receiver.name).await.ok()??;
+        let (row, body) = self.outbox.next(&self.receiver.name).await.ok()??;
         if self.delivered != Some(row) {
+            if self.tried.replace(row) != Some(row) {
+                self.attempts = Attempts::default();
+            }
             if let Some(pause) = self.attempt(&body).await {
                 return Some(pause);
             }
-            (self.delivered, self.attempts) = (Some(row), Attempts::default());
+            self.delivered = Some(row);
         }
         self.outbox.remove(row).await.ok()?;
         self.peer.count(|waiting| waiting.saturating_sub(1));
@@ -232,8 +269,16 @@ mod tests {
         let mut wrong_key = RequestError::new("");
         (wrong_key.status, wrong_key.body) =
             (Some(StatusCode::BAD_REQUEST), b"Invalid routing key".into());
-        let wrong_key = services::explain(wrong_key);
+        let wrong_key = explain(ReceiverKind::Pagerduty, wrong_key);
         assert!(Attempts::default().fail(ReceiverKind::Pagerduty, &wrong_key).is_some());
+    }
+
+    #[test]
+    fn a_message_waits_for_a_forum_channels_url_to_be_mended() {
+        let mut forum = RequestError::new("");
+        (forum.status, forum.body) = (Some(StatusCode::BAD_REQUEST), br#"{"code":220001}"#.into());
+        let (forum, mut attempts) = (explain(ReceiverKind::Discord, forum), Attempts::default());
+        assert!((0..20).all(|_| attempts.fail(ReceiverKind::Discord, &forum).is_some()));
     }
 
     #[test]

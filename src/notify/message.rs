@@ -1,12 +1,12 @@
 //! A message, before it is put into any service's form. The outbox holds these as JSON.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::blocks::{self, BlockNotice};
 use crate::monitor::{AlertState, Severity};
-use crate::types::name::{ConfigName, PoolName, Region};
+use crate::types::name::{ConfigName, PoolName, Region, Site};
 use crate::types::time::Time;
 use crate::types::words::listed;
 
@@ -35,6 +35,8 @@ pub struct Message {
 pub struct Notice {
     pub name: String,
     pub region: Region,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
     pub severity: Severity,
     pub since: Time,
     pub ended: Option<Time>,
@@ -78,20 +80,19 @@ impl Message {
         Self { id, blocks, ..Self::new(receiver, pool, Vec::new(), now) }
     }
 
-    /// A made-up alert and its resolution.
-    pub fn test(receiver: &ConfigName, pool: &PoolName, now: Time) -> [Self; 2] {
-        [None, Some(now)].map(|ended| {
-            let notice = Notice {
-                name: "TestAlert".to_owned(),
-                region: Region::ALL,
-                severity: Severity::Warning,
-                since: now,
-                ended,
-                summary: "This is a test from burnwatch.".to_owned(),
-                action: "Nothing needs doing.".to_owned(),
-            };
-            Self::new(receiver, pool.clone(), vec![notice], now)
-        })
+    /// A made-up alert.
+    pub fn test(receiver: &ConfigName, pool: &PoolName, now: Time, ended: Option<Time>) -> Self {
+        let notice = Notice {
+            name: "TestAlert".to_owned(),
+            region: Region::ALL,
+            site: None,
+            severity: Severity::Warning,
+            since: now,
+            ended,
+            summary: "This is a test from burnwatch.".to_owned(),
+            action: "Nothing needs doing.".to_owned(),
+        };
+        Self::new(receiver, pool.clone(), vec![notice], now)
     }
 
     /// The worst severity among the alerts that are firing.
@@ -106,7 +107,8 @@ impl Message {
 
     /// Identifies an alert across its firing and its resolution.
     pub fn fingerprint(&self, alert: &Notice) -> String {
-        digest(&format!("{}\n{}\n{}", self.pool, alert.region, alert.name), 8)
+        let site = alert.site.as_ref().map_or_else(String::new, |site| format!("\n{site}"));
+        digest(&format!("{}\n{}\n{}{site}", self.pool, alert.region, alert.name), 8)
     }
 
     pub fn title(&self) -> String {
@@ -130,7 +132,7 @@ impl Message {
         }
         let (mut lines, mut advised) = (blocks::lines(&self.blocks), String::new());
         for ((state, region, summary), alerts) in alike {
-            let names = listed(alerts.iter().map(|alert| &alert.name));
+            let names = listed(IndexSet::<_>::from_iter(alerts.iter().map(|alert| &alert.name)));
             let place =
                 region.clone().specific().map_or(String::new(), |code| format!(" in {code}"));
             let mut line = format!("{} {names}{place}. {summary}", state.to_uppercase());
@@ -162,6 +164,7 @@ mod tests {
     fn alerts_that_say_the_same_thing_share_a_sentence() {
         let notice = |(name, region, summary): (&str, &str, &str)| Notice {
             name: name.to_owned(),
+            site: None,
             region: region.parse().unwrap(),
             severity: Severity::Critical,
             since: Time::EPOCH,

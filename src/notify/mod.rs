@@ -11,10 +11,9 @@ mod deliver;
 mod heartbeat;
 mod message;
 mod reconcile;
+mod refusal;
 mod services;
 
 pub use self::announce::Announcer;
-pub use self::deliver::{Courier, send};
+pub use self::deliver::{Courier, send, send_test};
 pub use self::heartbeat::heartbeat;
-pub use self::message::Message;
-pub use self::services::Service;

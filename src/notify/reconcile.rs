@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::message::{Message, Notice};
 use super::services::Service;
+use crate::api::Silence;
 use crate::config::Receiver;
-use crate::engine::Silence;
-use crate::monitor::{AlertName, Status};
-use crate::types::name::{PoolName, Region};
+use crate::monitor::{AlertDetail, AlertName, Status};
+use crate::types::name::{PoolName, Region, Site};
 use crate::types::time::{Span, Time};
 
 /// Alertmanager resolves an alert that is not sent again, and asks for resolutions to be
@@ -31,6 +31,8 @@ pub struct SentAlert {
     pool: PoolName,
     region: Region,
     alert: AlertName,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    site: Option<Site>,
     since: Time,
     ended: Option<Time>,
     last_sent: Time,
@@ -42,8 +44,17 @@ pub struct SentAlert {
 
 impl SentAlert {
     fn is(&self, other: &Self) -> bool {
-        (&self.pool, &self.region, self.alert) == (&other.pool, &other.region, other.alert)
+        (&self.pool, &self.region, self.alert, &self.site)
+            == (&other.pool, &other.region, other.alert, &other.site)
     }
+}
+
+/// The `site` label of each alert that `alert` is sent as. Without labels, that is one with none.
+fn site_labels(alert: AlertName, status: &Status) -> impl Iterator<Item = Option<&Site>> {
+    let sites = alert.labelled_sites(status);
+    let is_unlabelled =
+        sites.is_empty() && !(status.site_labels && alert == AlertName::SiteUncovered);
+    sites.iter().map(Some).chain(is_unlabelled.then_some(None))
 }
 
 /// What one receiver is to be sent at one time.
@@ -58,7 +69,7 @@ pub struct Reconciler<'a> {
     pub now: Time,
 }
 
-impl Reconciler<'_> {
+impl<'a> Reconciler<'a> {
     /// Brings `sent` up to date, and gives the messages that make it true.
     pub fn reconcile(&self, sent: &mut Vec<SentAlert>) -> Vec<Message> {
         let resends = Service::of(self.receiver.kind).needs_resending;
@@ -116,7 +127,11 @@ impl Reconciler<'_> {
 
     fn unsent(&self, sent: &[SentAlert]) -> Vec<SentAlert> {
         let firing = self.statuses.iter().flat_map(|status| {
-            status.alert_details.iter().map(|alert| SentAlert {
+            let each_site = |alert: &'a AlertDetail| {
+                site_labels(alert.name, status).map(move |site| (alert, site))
+            };
+            status.alert_details.iter().flat_map(each_site).map(|(alert, site)| SentAlert {
+                site: site.cloned(),
                 pool: status.pool.clone(),
                 region: status.region.clone(),
                 alert: alert.name,
@@ -143,7 +158,11 @@ impl Reconciler<'_> {
     }
 
     fn is_firing(&self, sent: &SentAlert) -> bool {
-        self.status(sent).is_some_and(|status| status.alerts.contains(&sent.alert))
+        self.status(sent).is_some_and(|status| {
+            let is_labelled =
+                || site_labels(sent.alert, status).any(|site| site == sent.site.as_ref());
+            status.alerts.contains(&sent.alert) && is_labelled()
+        })
     }
 
     fn is_silenced(&self, sent: &SentAlert) -> bool {
@@ -165,6 +184,7 @@ impl Reconciler<'_> {
         Notice {
             name: alert.to_string(),
             region: sent.region.clone(),
+            site: sent.site.clone(),
             severity: alert.severity(),
             since,
             ended,
@@ -221,6 +241,7 @@ mod tests {
                 .reconcile(&mut self.sent)
                 .iter()
                 .flat_map(|message| &message.alerts)
+                .filter(|alert| alert.name == "PoolEmpty")
                 .map(|alert| format!("{} {}", alert.name, alert.state().as_str()))
                 .collect()
         }

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use indexmap::IndexSet;
-use reqwest::{Method, StatusCode};
+use reqwest::Method;
 use serde_json::{Map, Value, json};
 use url::Url;
 
 use super::chat::{self, fit};
 use super::message::{Message, Notice};
 use super::reconcile::ALERTMANAGER_RESEND;
+use crate::api::client::RequestError;
 use crate::config::{Receiver, ReceiverKind, Secret, SecretUrl};
-use crate::http::client::RequestError;
 use crate::types::time::Time;
 
 /// What sets one kind of receiver apart, besides the form of its requests.
@@ -116,29 +116,17 @@ pub fn calls<'a>(
     }])
 }
 
-/// Adds what a reply says that the operator has to act on.
-pub fn explain(failure: RequestError) -> RequestError {
-    let body: Value = serde_json::from_slice(&failure.body).unwrap_or_default();
-    let text = String::from_utf8_lossy(&failure.body).replace('_', " ");
-    // These come as a 400, but a reload can mend them, so the message must not be given up.
-    match body["parameters"]["migrate_to_chat_id"].as_i64() {
-        Some(chat) => RequestError::new(format!("the group has moved: set `chat_id` to {chat}")),
-        None if failure.status == Some(StatusCode::BAD_REQUEST) && text.contains("routing key") => {
-            RequestError::new(
-                "the routing key is refused: `token` must be an Events v2 integration key",
-            )
-        }
-        None => failure,
-    }
-}
-
 fn labels(message: &Message, alert: &Notice) -> Value {
-    json!({
+    let mut labels = json!({
         "alertname": alert.name,
         "pool": message.pool,
         "region": alert.region,
         "severity": alert.severity,
-    })
+    });
+    if let Some(site) = &alert.site {
+        labels["site"] = json!(site);
+    }
+    labels
 }
 
 /// Labels are an alert's identity, so all that changes is an annotation.

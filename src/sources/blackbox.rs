@@ -10,13 +10,14 @@ use reqwest::{Client, StatusCode};
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
 use super::{Feed, Warnings};
+use crate::api::client;
 use crate::config::BlackboxSource;
 use crate::engine::{Snapshot, Snapshots};
-use crate::event::{Event, Probe};
-use crate::http::client;
+use crate::event::formats::blackbox;
+use crate::event::{Event, Outcome, Probe};
 use crate::types::hash::stable_hash;
 use crate::types::name::Unit;
-use crate::types::time::Span;
+use crate::types::time::{Span, Time};
 
 const CONCURRENCY: usize = 8;
 /// A round's probes start at random within this share of it, so that they do not mark
@@ -45,7 +46,7 @@ pub struct Rounds {
 
 impl Rounds {
     pub async fn poll(&mut self, source: &BlackboxSource, feed: &Feed) -> Result<Warnings> {
-        let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
+        let client = feed.client().await?;
         if self.count == 0 {
             let patience = LIST_PATIENCE.min(source.every).duration();
             _ = timeout(patience, until_there_are_units(source, feed.snapshots.clone())).await;
@@ -60,7 +61,8 @@ impl Rounds {
 
         let probes = stream::iter(schedule).map(async |(delay, unit)| {
             sleep_until(start + delay.duration()).await;
-            (feed.clock.now(), probe(source, client, unit).await)
+            let now = feed.clock.now();
+            (now, probe(source, client, unit, now).await)
         });
         let concurrency = source.concurrency.map_or(CONCURRENCY, |limit| limit.get().into());
         let mut outcomes = std::pin::pin!(probes.buffer_unordered(concurrency).fuse());
@@ -70,7 +72,7 @@ impl Rounds {
             while let Ok(Some((time, outcome))) = timeout_at(deadline, outcomes.next()).await {
                 match outcome {
                     Ok(probe) => {
-                        self.reached.extend(probe.ok.then(|| probe.unit.clone()));
+                        self.reached.extend(probe.outcome.ok.then(|| probe.unit.clone()));
                         events.push(Event::probe(time, probe));
                     }
                     Err(error) => failure = Some(error),
@@ -121,10 +123,15 @@ async fn until_there_are_units(source: &BlackboxSource, mut snapshots: Snapshots
 
 fn blank_probe(source: &BlackboxSource, unit: Unit) -> Result<Probe> {
     let vantage = source.name.as_ref().parse()?;
-    Ok(Probe { unit, vantage, region: source.region.clone().specific(), ok: false })
+    Ok(Probe {
+        unit,
+        vantage,
+        region: source.region.clone().specific(),
+        outcome: Outcome::plain(false),
+    })
 }
 
-async fn probe(source: &BlackboxSource, client: &Client, unit: Unit) -> Result<Probe> {
+async fn probe(source: &BlackboxSource, client: &Client, unit: Unit, now: Time) -> Result<Probe> {
     let target =
         source.target.as_deref().unwrap_or("https://{unit}/").replace("{unit}", unit.reveal());
     let request = client
@@ -143,9 +150,9 @@ async fn probe(source: &BlackboxSource, client: &Client, unit: Unit) -> Result<P
         }
         outcome => outcome?,
     };
-    let value = String::from_utf8_lossy(&body)
-        .lines()
-        .find_map(|line| line.strip_prefix("probe_success ")?.trim().parse::<f64>().ok());
-    let ok = value.context("the reply has no probe_success")? == 1.0;
-    Ok(Probe { ok, ..blank_probe(source, unit)? })
+    let outcome = blackbox::outcome(&String::from_utf8_lossy(&body), now);
+    Ok(Probe {
+        outcome: outcome.context("the reply has no probe_success")?,
+        ..blank_probe(source, unit)?
+    })
 }

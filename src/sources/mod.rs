@@ -1,21 +1,22 @@
 //! Sources: tasks that fetch other systems' data and hand it to the one ingest path.
 
 mod blackbox;
+mod builtin;
 mod inventory;
 mod ooni;
 mod prometheus;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use reqwest::Client;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Mutex, OnceCell};
 use tokio::time::MissedTickBehavior;
 
-use crate::config::{SecretUrl, Source};
+use crate::api::client::{self, Route};
+use crate::config::Source;
 use crate::engine::{Clock, Cursors, Ingest, IngestError, Peer, Snapshots};
 use crate::event::Event;
-use crate::http::client::{self, Route};
 use crate::store::{CURSORS, Document, Replacement, Submission};
 use crate::types::limits;
 use crate::types::time::Span;
@@ -41,12 +42,13 @@ impl Feed {
     pub async fn run(self) {
         let mut ticks = tokio::time::interval(self.source.every().duration());
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut rounds = blackbox::Rounds::default();
+        let (mut rounds, mut prober) = (blackbox::Rounds::default(), None);
         loop {
             ticks.tick().await;
             let outcome = match &self.source {
                 Source::Inventory(source) => inventory::poll(source, &self).await,
                 Source::Blackbox(source) => rounds.poll(source, &self).await,
+                Source::Builtin(source) => builtin::poll(&mut prober, source, &self).await,
                 Source::Prometheus(source) => prometheus::poll(source, &self).await,
                 Source::Ooni(source) => ooni::poll(source, &self).await,
             };
@@ -54,7 +56,13 @@ impl Feed {
                 Ok(warnings) => (warnings, None),
                 Err(error) => (Warnings::new(), Some(format!("{error:#}"))),
             };
-            self.peer.warn(warnings, Span::ZERO);
+            // The prober hears of each name only once in a round.
+            let lasting = if let Source::Builtin(source) = &self.source {
+                source.every * 2.0
+            } else {
+                Span::ZERO
+            };
+            self.peer.warn(warnings, lasting);
             if self.peer.record(error.clone()) {
                 let source = self.source.name();
                 match error {
@@ -65,12 +73,15 @@ impl Feed {
         }
     }
 
-    async fn client(&self, timeout: Span, proxy: Option<&SecretUrl>) -> Result<&Client> {
+    async fn client(&self) -> Result<&Client> {
+        let (timeout, proxy, headers) =
+            self.source.client_settings().context("it makes no HTTP requests")?;
         // Only a list's request holds no name, so only it may be redirected.
         let route = Route {
             proxy,
             follow_redirects: matches!(self.source, Source::Inventory(_)),
-            trust: None,
+            headers: Some(&headers.0),
+            ..Route::default()
         };
         Ok(self.client.get_or_try_init(async || client::build(timeout, route)).await?)
     }

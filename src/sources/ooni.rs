@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::{Feed, Warnings};
+use crate::api::client;
 use crate::config::{OoniSource, SecretUrl};
 use crate::engine::Clock;
-use crate::event::formats::ooni::{Outcome, Record};
+use crate::event::formats::ooni::{Measurement, Verdict};
 use crate::event::{Defaults, Event};
-use crate::http::client;
 use crate::types::name::Region;
 use crate::types::time::{Span, Time};
 use crate::types::words::listed;
@@ -66,7 +66,7 @@ pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<Warnings> {
     let now = feed.clock.now();
     let mut poll = Poll {
         source,
-        client: feed.client(source.timeout, source.proxy.as_ref()).await?,
+        client: feed.client().await?,
         base: source
             .url
             .clone()
@@ -89,14 +89,14 @@ pub async fn poll(source: &OoniSource, feed: &Feed) -> Result<Warnings> {
         )
     };
     poll.cursor.read_until = targets.iter().map(|target| start(target.host.reveal())).collect();
-    let outcome = poll.catch_up(countries.as_deref(), now).await;
+    let verdict = poll.catch_up(countries.as_deref(), now).await;
 
     let listable =
         poll.cursor.read_until.values().min().map_or(Time::END, |&until| until - source.overlap);
     poll.cursor.seen.retain(|_, time| *time >= listable);
     let mut warnings = snapshot.unheard(poll.events.iter().filter_map(Event::as_probe));
     feed.store(poll.events, Some(&poll.cursor)).await?;
-    if !outcome? {
+    if !verdict? {
         warnings.push("it is behind, and reads on as OONI's quota allows".to_owned());
     }
     Ok(warnings)
@@ -152,15 +152,15 @@ impl Poll<'_> {
         Ok(false)
     }
 
-    async fn take(&mut self, row: &Record) -> Result<bool> {
+    async fn take(&mut self, row: &Measurement) -> Result<bool> {
         let (Some(uid), Ok(Some(time))) = (&row.measurement_uid, row.time()) else {
             return Ok(true);
         };
         if self.cursor.seen.contains_key(uid) {
             return Ok(true);
         }
-        let mut outcome = row.outcome()?;
-        if outcome == Outcome::NeedsRaw {
+        let mut verdict = row.verdict()?;
+        if verdict == Verdict::NeedsRaw {
             match self
                 .get(
                     "measurement_meta",
@@ -171,16 +171,16 @@ impl Poll<'_> {
                 None => return Ok(false),
                 // It may be there by the next poll.
                 Some(full) if full.is_missing() => return Ok(true),
-                Some(full) => outcome = full.outcome().unwrap_or(Outcome::Inconclusive),
+                Some(full) => verdict = full.verdict().unwrap_or(Verdict::Inconclusive),
             }
         }
-        self.events.extend(row.events(outcome, &Defaults::default()).unwrap_or_default());
+        self.events.extend(row.events(verdict, &Defaults::default()).unwrap_or_default());
         self.cursor.seen.insert(uid.clone(), time);
         Ok(true)
     }
 
     /// `None` once the quota or this poll's time is used up.
-    async fn get(&mut self, route: &str, query: &[(&str, String)]) -> Result<Option<Record>> {
+    async fn get(&mut self, route: &str, query: &[(&str, String)]) -> Result<Option<Measurement>> {
         let now = self.clock.now();
         if self.cursor.rested_at - now >= QUOTA_PERIOD || now - self.started >= LONGEST_POLL {
             return Ok(None);
@@ -190,11 +190,11 @@ impl Poll<'_> {
         }
         let asked = self.clock.now();
         let request = self.client.get(self.base.join(&["api", "v1", route])).query(query);
-        let record: Record = match client::fetch(request).await {
+        let record: Measurement = match client::fetch(request).await {
             Err(failure) if failure.status == Some(StatusCode::TOO_MANY_REQUESTS) => {
                 bail!("{failure}: the quota is used up; the next poll goes on from here")
             }
-            outcome => crate::event::formats::reply(&outcome?)?,
+            verdict => crate::event::formats::reply(&verdict?)?,
         };
         // Only a listing says how long the server took. The whole wait is the most that it can be.
         let stated = record.metadata.query_time.map(Span::from_secs);

@@ -1,4 +1,4 @@
-//! Following a success metric in Prometheus.
+//! Following a success metric, or a counter of visits, in Prometheus.
 //!
 //! A range query would repeat one sample at every step. An instant query for a range of samples
 //! gives each once.
@@ -10,11 +10,11 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::{Feed, Warnings};
+use crate::api::client::{self, RequestError};
 use crate::config::PrometheusSource;
-use crate::event::formats::samples::{Sample, SampleRules};
+use crate::event::Event;
+use crate::event::formats::samples::{Sample, SampleRules, Series};
 use crate::event::formats::{PassedOver, reply};
-use crate::event::{Event, Probe};
-use crate::http::client::{self, RequestError};
 use crate::types::time::{Span, Time};
 
 /// The most that one query asks for.
@@ -58,8 +58,8 @@ struct RawSeries {
 #[derive(Default)]
 struct Page {
     events: Vec<Event>,
-    /// One for each series, whether or not it had anything new.
-    subjects: Vec<Probe>,
+    /// The series that could be used, whether or not they had anything new.
+    series: Vec<Series>,
     passed_over: PassedOver,
     is_partial: bool,
 }
@@ -85,7 +85,11 @@ pub async fn poll(source: &PrometheusSource, feed: &Feed) -> Result<Warnings> {
         }
         cursor.read_until = cursor.read_until.max(Some(until));
         feed.store(page.events, Some(&cursor)).await?;
-        warnings = feed.snapshots.for_probing().await.unheard(page.subjects.iter());
+        warnings = feed
+            .snapshots
+            .for_probing()
+            .await
+            .unheard(page.series.iter().filter_map(Series::probe));
         warnings.extend(page.passed_over.summary("series"));
         from = until;
     }
@@ -105,7 +109,7 @@ async fn read(
         ("query", format!("{}[{}s]", rules.selector(), length.as_secs().ceil())),
         ("time", range.end.as_secs().to_string()),
     ];
-    let client = feed.client(source.timeout, source.proxy.as_ref()).await?;
+    let client = feed.client().await?;
     let request = client.post(source.url.join(&["api", "v1", "query"])).form(&query);
     let body = client::fetch(client::with_token(request, source.token.as_ref())).await;
     let Reply { data, warnings, is_partial } = reply(&body.map_err(explain)?)?;
@@ -122,18 +126,17 @@ async fn read(
                 continue;
             }
         };
-        let key = series.memory_key();
-        let mut latest = key.and_then(|key| cursor.latest.get(&key).copied());
+        let mut memory = series.recall(|key| cursor.latest.get(&key).copied());
         let samples = values.iter().filter_map(|(time, value)| {
             Some(Sample { time: Time::from_unix(*time).ok()?, value: value.parse().ok()? })
         });
-        let events = samples.filter_map(|sample| series.event(sample, &mut latest));
+        let events = samples.filter_map(|sample| series.event(sample, &mut memory));
         page.events.extend(events.filter(|event| event.time > range.start));
-        cursor.latest.extend(key.zip(latest));
-        page.subjects.push(series.probe);
+        cursor.latest.extend(series.to_keep(memory));
+        page.series.push(series);
     }
     match page.passed_over.first_cause() {
-        Some(cause) if page.subjects.is_empty() => {
+        Some(cause) if page.series.is_empty() => {
             bail!("no series can be used. The first: {cause}")
         }
         _ => Ok(page),

@@ -9,9 +9,9 @@ use sqlx::query;
 use super::rows::{self, Cell};
 use super::{Link, Result};
 use crate::config::Config;
+use crate::config::{assign_pools, drop_ports};
 use crate::event::{BadEvent, Batch, Body, Burn, Fact, Listing, Probe, Problem};
 use crate::monitor::settings::Settings;
-use crate::monitor::{assign_pools, drop_ports, near_miss};
 use crate::types::limits;
 use crate::types::name::Region;
 use crate::types::time::{Span, Time};
@@ -29,13 +29,13 @@ const USE_STEP: Span = Span::hours(1);
 
 /// What the config says about names.
 #[derive(Default)]
-pub struct Rules {
+pub struct Admission {
     settings: Settings,
     /// By kind, the names that are taken however many others there are.
     assured: [BTreeSet<SmolStr>; KINDS.len()],
 }
 
-impl From<&Config> for Rules {
+impl From<&Config> for Admission {
     fn from(config: &Config) -> Self {
         fn set(names: impl IntoIterator<Item: AsRef<str>>) -> BTreeSet<SmolStr> {
             names.into_iter().map(SmolStr::new).collect()
@@ -62,12 +62,12 @@ impl From<&Config> for Rules {
     }
 }
 
-impl Rules {
+impl Admission {
     /// A hint for each pool in `batch` whose name looks like a slip.
     pub(super) fn near_misses(&self, batch: &Batch) -> Vec<String> {
         let pools: BTreeSet<_> =
             batch.events.iter().filter_map(|event| event.as_fact()?.pool()).collect();
-        pools.into_iter().filter_map(|pool| near_miss(pool, &self.settings)).collect()
+        pools.into_iter().filter_map(|pool| self.settings.near_miss(pool)).collect()
     }
 }
 
@@ -77,6 +77,9 @@ pub struct Names {
     known: [HashMap<SmolStr, Time>; KINDS.len()],
     unsaved: BTreeMap<(usize, SmolStr), Time>,
 }
+
+/// The names in a batch that are new or newly in use, each with its kind and a time after that use.
+pub struct Used(Vec<(usize, SmolStr, Time)>);
 
 impl Names {
     pub async fn load(link: &mut Link) -> Result<Self> {
@@ -91,8 +94,12 @@ impl Names {
         Ok(names)
     }
 
-    /// Settles the batch's pools and takes in its names, or refuses it whole.
-    pub fn admit(&mut self, batch: &mut Batch, rules: &Rules) -> std::result::Result<(), BadEvent> {
+    /// Settles the batch's pools and gives the names that it uses, or refuses it whole.
+    pub fn admit(
+        &self,
+        batch: &mut Batch,
+        rules: &Admission,
+    ) -> std::result::Result<Used, BadEvent> {
         if batch.events.iter().any(|event| event.as_fact().is_some()) {
             assign_pools(
                 batch,
@@ -127,15 +134,19 @@ impl Names {
                 *latest = until.max(*latest);
             }
         }
-        for ((kind, name), until) in used {
-            self.known[kind].insert(name.into(), until);
-            self.unsaved.insert((kind, name.into()), until);
+        Ok(Used(used.into_iter().map(|((kind, name), until)| (kind, name.into(), until)).collect()))
+    }
+
+    /// Takes in the names of a batch that is going to be stored.
+    pub fn take(&mut self, Used(used): Used) {
+        for (kind, name, until) in used {
+            self.known[kind].insert(name.clone(), until);
+            self.unsaved.insert((kind, name), until);
         }
-        Ok(())
     }
 
     /// How many more names of this kind may be taken. Closing a pool makes room for another.
-    fn room(&self, kind: usize, rules: &Rules) -> usize {
+    fn room(&self, kind: usize, rules: &Admission) -> usize {
         let assured =
             rules.assured[kind].iter().filter(|name| self.known[kind].contains_key(*name));
         KINDS[kind].1.saturating_sub(self.known[kind].len() - assured.count())
@@ -165,23 +176,27 @@ fn names(body: &Body) -> [Option<&str>; KINDS.len()] {
         name.map(AsRef::as_ref)
     }
     match body {
-        Body::Probe(Probe { unit: _, vantage, region, ok: _ }) => {
+        Body::Probe(Probe { unit: _, vantage, region, outcome: _ }) => {
             [None, text(region.as_ref()), None, Some(vantage.as_ref())]
         }
+        // Visits come from every country, and make no region of any.
+        Body::Traffic(_) => [None; KINDS.len()],
         Body::Fact(fact) => match &**fact {
             Fact::Mint(listing) | Fact::Adopt(listing) => {
-                let Listing { unit: _, pool, provider, site: _, probe: _, replaces: _ } = listing;
+                let Listing { unit: _, pool, provider, .. } = listing;
                 [text(pool.as_ref()), None, text(provider.as_ref()), None]
             }
-            Fact::Burn(Burn { unit: _, region, cause: _, since: _, within: _ }) => {
+            Fact::Burn(Burn { region, .. }) | Fact::Suspect { region, .. } => {
                 [None, text(region.as_ref()), None, None]
             }
             Fact::Buffer { pool, size: _ } | Fact::Address { pool, endpoint: _, state: _ } => {
                 [text(pool.as_ref()), None, None, None]
             }
-            Fact::Recover(_) | Fact::Retire { unit: _ } | Fact::Undo(_) | Fact::Kept(_) => {
-                [None; KINDS.len()]
-            }
+            Fact::Recover(_)
+            | Fact::Dismiss { .. }
+            | Fact::Retire { unit: _ }
+            | Fact::Undo(_)
+            | Fact::Kept(_) => [None; KINDS.len()],
         },
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::admission::{Names, Rules};
+use super::admission::{Admission, Names};
 use super::block::{self, Block};
 use super::duplicates::SeenProbes;
 use super::identities::Identity;
@@ -34,20 +34,21 @@ pub struct Receipt {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Fate {
+pub(super) enum Novelty {
     New,
     Duplicate,
     Expired,
 }
 
 impl Receipt {
-    fn of(fates: [&[Fate]; 2], notes: Vec<String>) -> Self {
-        let count =
-            |wanted| fates.into_iter().flatten().filter(|fate| **fate == wanted).count() as u64;
+    fn of(novelties: [&[Novelty]; 2], notes: Vec<String>) -> Self {
+        let count = |wanted| {
+            novelties.into_iter().flatten().filter(|novelty| **novelty == wanted).count() as u64
+        };
         Self {
-            accepted: count(Fate::New),
-            duplicates: count(Fate::Duplicate),
-            expired: count(Fate::Expired),
+            accepted: count(Novelty::New),
+            duplicates: count(Novelty::Duplicate),
+            expired: count(Novelty::Expired),
             notes,
         }
     }
@@ -80,7 +81,7 @@ impl Appender {
     pub async fn append(
         &mut self,
         submissions: &mut [Submission],
-        rules: &Rules,
+        rules: &Admission,
     ) -> Result<Vec<std::result::Result<Receipt, BadEvent>>> {
         let (known, mut ids) = (self.known.take(), self.ids.take());
         let mut tx = self.store.begin_events().await?;
@@ -93,15 +94,16 @@ impl Appender {
                 probes: SeenProbes::load(&mut tx.link).await?,
             },
         };
-        let mut admitted = Vec::new();
+        let (mut admitted, mut earlier) = (Vec::new(), Vec::new());
         for Submission { batch, .. } in &mut *submissions {
-            admitted.push(match known.names.admit(batch, rules) {
-                Ok(()) => tx
-                    .settle_undos(batch)
-                    .await?
-                    .map(|notes| [notes, rules.near_misses(batch)].concat()),
+            let outcome = match known.names.admit(batch, rules) {
+                Ok(used) => {
+                    tx.settle_undos(batch, &earlier).await?.map(|()| known.names.take(used))
+                }
                 Err(bad) => Err(bad),
-            });
+            };
+            earlier.extend(outcome.is_ok().then_some(&*batch));
+            admitted.push(outcome);
         }
         let taken: Vec<&Submission> = submissions
             .iter()
@@ -113,25 +115,26 @@ impl Appender {
             taken.iter().flat_map(|submission| &submission.batch.events).collect();
         let mut all: Vec<_> = events.iter().map(|event| (event.time, &event.body)).collect();
         taken.iter().for_each(|submission| all.extend(submission.batch.repeats.iter()));
-        let fates = tx.classify(&all, &events, &mut known.probes, &mut ids).await?;
+        let novelties = tx.classify(&all, &events, &mut known.probes, &mut ids).await?;
 
-        let new = only_new(events, &fates);
-        tx.insert_blocks(seq, Block::pack(only_new(all, &fates))).await?;
+        let new = only_new(events, &novelties);
+        tx.insert_blocks(seq, Block::pack(only_new(all, &novelties))).await?;
         tx.insert_facts(seq, &new).await?;
         known.names.save(&mut tx.link).await?;
-        let names_stand = tx.undo(&new).await?;
+        let mut undoing = tx.undo(&new).await?;
         for cursor in taken.iter().filter_map(|submission| submission.cursor.as_ref()) {
             tx.replace(cursor).await?;
         }
         tx.commit().await?;
         known.probes.trim();
-        (self.known, self.ids) = (names_stand.then_some(known), ids);
+        (self.known, self.ids) = ((!undoing.has_released_names).then_some(known), ids);
 
         let own_events = taken.iter().map(|submission| submission.batch.events.len()).sum();
-        let (mut of_events, mut of_repeats) = fates.split_at(own_events);
+        let (mut of_events, mut of_repeats) = novelties.split_at(own_events);
         let receipt =
-            |(Submission { batch, .. }, notes): (&Submission, std::result::Result<_, _>)| {
-                notes.map(|notes| {
+            |(Submission { batch, .. }, outcome): (&Submission, std::result::Result<_, _>)| {
+                outcome.map(|()| {
+                    let notes = [undoing.notes(batch), rules.near_misses(batch)].concat();
                     let events = of_events.split_off(..batch.events.len()).unwrap_or_default();
                     let repeats = of_repeats.split_off(..batch.repeats.len()).unwrap_or_default();
                     Receipt::of([events, repeats], notes)
@@ -141,43 +144,43 @@ impl Appender {
     }
 }
 
-fn only_new<T>(mut events: Vec<T>, fates: &[Fate]) -> Vec<T> {
-    let mut fates = fates.iter();
-    events.retain(|_| fates.next() == Some(&Fate::New));
+fn only_new<T>(mut events: Vec<T>, novelties: &[Novelty]) -> Vec<T> {
+    let mut novelties = novelties.iter();
+    events.retain(|_| novelties.next() == Some(&Novelty::New));
     events
 }
 
 impl Transaction {
-    /// The fate of each of `all`, which holds the `events` and then the repeats.
+    /// The novelty of each of `all`, which holds the `events` and then the repeats.
     async fn classify(
         &mut self,
         all: &[(Time, &Body)],
         events: &[&Event],
         seen: &mut SeenProbes,
         ids: &mut Option<ProbeIds>,
-    ) -> Result<Vec<Fate>> {
+    ) -> Result<Vec<Novelty>> {
         let is_expired = |&(time, body): &(Time, &Body)| time < self.closed_before && expires(body);
-        let mut fates: Vec<_> = (all.iter())
-            .map(|event| if is_expired(event) { Fate::Expired } else { Fate::New })
+        let mut novelties: Vec<_> = (all.iter())
+            .map(|event| if is_expired(event) { Novelty::Expired } else { Novelty::New })
             .collect();
-        self.find_repeated_identities(events, &mut fates, ids).await?;
-        let by_identity = fates[..events.len()].to_vec();
+        self.find_repeated_identities(events, &mut novelties, ids).await?;
+        let by_identity = novelties[..events.len()].to_vec();
         seen.recall(&mut self.link, all).await?;
-        seen.insert(all, &mut fates);
+        seen.insert(all, &mut novelties);
         // One with an id, or with no time of its own, may be like another in all else and still be new.
-        for ((event, fate), before) in events.iter().zip(&mut fates).zip(by_identity) {
+        for ((event, novelty), before) in events.iter().zip(&mut novelties).zip(by_identity) {
             if event.id.is_some() || !event.timed {
-                *fate = before;
+                *novelty = before;
             }
         }
-        Ok(fates)
+        Ok(novelties)
     }
 
     /// Marks the facts, and the probes with an id, that were sent before.
     async fn find_repeated_identities(
         &mut self,
         events: &[&Event],
-        fates: &mut [Fate],
+        novelties: &mut [Novelty],
         ids: &mut Option<ProbeIds>,
     ) -> Result<()> {
         let has_probe_ids =
@@ -187,16 +190,19 @@ impl Transaction {
             let loaded = ProbeIds::load(ids.take(), self).await?;
             probe_ids = Some(ids.insert(loaded));
         }
-        let (mut indexed, mut open_fates): (Vec<(&Event, Identity)>, _) = (Vec::new(), Vec::new());
-        for (event, fate) in events.iter().zip(fates).filter(|(_, fate)| **fate == Fate::New) {
+        let (mut indexed, mut open_novelties): (Vec<(&Event, Identity)>, _) =
+            (Vec::new(), Vec::new());
+        for (event, novelty) in
+            events.iter().zip(novelties).filter(|(_, novelty)| **novelty == Novelty::New)
+        {
             let Some(identity) = event.identity() else { continue };
             let ids = probe_ids.as_mut().filter(|_| event.as_probe().is_some());
             match ids.map_or(Claim::Unknown, |ids| ids.claim(&identity, event.time)) {
                 Claim::New => {}
-                Claim::Duplicate => *fate = Fate::Duplicate,
+                Claim::Duplicate => *novelty = Novelty::Duplicate,
                 Claim::Unknown => {
                     indexed.push((event, identity));
-                    open_fates.push(fate);
+                    open_novelties.push(novelty);
                 }
             }
         }
@@ -204,9 +210,9 @@ impl Transaction {
             ids.save(self).await?;
         }
         let mut unseen = self.claim(&indexed).await?;
-        for ((_, identity), fate) in indexed.iter().zip(open_fates) {
+        for ((_, identity), novelty) in indexed.iter().zip(open_novelties) {
             if !unseen.remove(identity) {
-                *fate = Fate::Duplicate;
+                *novelty = Novelty::Duplicate;
             }
         }
         Ok(())
@@ -234,7 +240,7 @@ impl Transaction {
     }
 }
 
-/// Whether it is a probe, or evidence from probes.
+/// Whether it is a probe or traffic, or evidence from those.
 pub(super) fn expires(body: &Body) -> bool {
     matches!(body.as_fact(), None | Some(Fact::Kept(Kept::Evidence { .. })))
 }

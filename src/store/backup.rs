@@ -24,7 +24,7 @@ const TABLES: [&str; 11] = [
     "names (kind, name, used)",
     "checkpoints (time, version, state, seq)",
     "documents (name, body)",
-    "outbox (id, receiver, body)",
+    "outbox (id, receiver, body, yields)",
 ];
 
 impl Store {

@@ -1,14 +1,16 @@
 //! The timeline. Its rows hold [`Change`]s as JSON, so that type may gain fields, and no more.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 use sqlx::{AssertSqlSafe, query};
 use utoipa::ToSchema;
 
 use super::link::Query;
 use super::rows::{self, Cell};
-use super::{Error, Link, Result, Store, Transaction};
+use super::{ActionKind, Error, Link, Result, Store, Transaction};
 use crate::event::undo::EventId;
-use crate::event::{Cause, Event};
+use crate::event::{Cause, Collapse, Event, FaultKind, Scope};
 use crate::monitor::{AlertName, AlertState, Happening, Item};
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
 use crate::types::time::Time;
@@ -28,6 +30,16 @@ pub enum Kind {
     Buffer,
     SiteDropped,
     Alert,
+    /// A unit fails for a cause that no new name mends.
+    Fault,
+    /// Its fault is over.
+    Repair,
+    /// A unit may be blocked.
+    Suspicion,
+    /// It is no longer suspected, and was not burned.
+    Dismissal,
+    /// A person did something from the page.
+    Action,
     /// An event was undone, or an earlier change no longer holds.
     #[default]
     Correction,
@@ -56,6 +68,14 @@ pub struct Change {
     pub provider: Option<ProviderName>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<Cause>,
+    /// What a burn took, if that is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scope: Option<Scope>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fault: Option<FaultKind>,
+    /// What traffic has shown, for a suspicion that comes from it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub collapse: Option<Collapse>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reserve: Option<bool>,
     /// The burned unit whose place a mint took.
@@ -80,7 +100,20 @@ pub struct Change {
     /// For a correction, the `id` of the change that no longer holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub withdraws: Option<i64>,
-    /// Whether it is a block or a recovery that is news, and not history.
+    /// For such a correction, the kind of that change. For the action `undo`, the kind of what it took back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub withdrawn_kind: Option<Kind>,
+    /// What a person did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub action: Option<ActionKind>,
+    /// Who did it: the name of their token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub by: Option<String>,
+    /// When a silence is to end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub until: Option<Time>,
+    /// Whether receivers are to hear of it: the start or end of a block or a suspicion, or
+    /// the withdrawal of one, that is no history.
     #[serde(skip)]
     pub is_news: bool,
 }
@@ -111,17 +144,19 @@ impl From<Item> for Change {
             ..Self::default()
         };
         match happening {
-            Happening::Mint { reserve, replaces } => Self {
-                reserve: reserve.then_some(true),
-                replaces: replaces.map(|(unit, _)| unit),
-                ..of(Kind::Mint)
-            },
+            Happening::Mint { reserve, replaces } => {
+                Self { reserve: reserve.then_some(true), replaces, ..of(Kind::Mint) }
+            }
             Happening::Adopt { reserve } => {
                 Self { reserve: reserve.then_some(true), ..of(Kind::Adopt) }
             }
-            Happening::Burn { cause, replaced_after: _ } => {
-                Self { cause: Some(cause), ..of(Kind::Burn) }
+            Happening::Burn { cause, scope } => {
+                Self { cause: Some(cause), scope: scope.known(), ..of(Kind::Burn) }
             }
+            Happening::Fault(kind) => Self { fault: Some(kind), ..of(Kind::Fault) },
+            Happening::Suspicion(collapse) => Self { collapse, ..of(Kind::Suspicion) },
+            Happening::Dismissal => of(Kind::Dismissal),
+            Happening::Repair => of(Kind::Repair),
             Happening::Recovery => of(Kind::Recovery),
             Happening::Retire => of(Kind::Retire),
             Happening::Buffer(size) => Self { size: Some(size), ..of(Kind::Buffer) },
@@ -143,23 +178,36 @@ impl Change {
         Self { time, confirmed_at: time, pool, unit, undoes: Some(id), ..Self::default() }
     }
 
+    /// Whether it is the start or the end of a block.
+    pub fn is_block(&self) -> bool {
+        matches!(self.kind, Kind::Burn | Kind::Recovery)
+    }
+
+    /// Whether it is the start or the end of a suspicion.
+    pub fn is_suspicion(&self) -> bool {
+        matches!(self.kind, Kind::Suspicion | Kind::Dismissal)
+    }
+
     /// The correction that says, at `now`, that this no longer holds.
     pub fn withdrawn(&self, now: Time) -> Self {
-        let Self { pool, region, unit, name, .. } = self.clone();
+        let Self { pool, region, unit, site, provider, name, .. } = self.clone();
         Self {
             time: now,
             confirmed_at: now,
             pool,
             region,
             unit,
+            site,
+            provider,
             name,
             withdraws: Some(self.id),
+            withdrawn_kind: Some(self.kind),
             ..Self::default()
         }
     }
 }
 
-async fn read(link: &mut Link, query: Query<'_>) -> Result<Vec<Change>> {
+pub(super) async fn read(link: &mut Link, query: Query<'_>) -> Result<Vec<Change>> {
     let change = |(id, body): (i64, String)| {
         Ok(Change { id, ..serde_json::from_str(&body).map_err(|_| Error::Corrupt("change"))? })
     };
@@ -206,6 +254,13 @@ impl Store {
         Ok((changes, reached))
     }
 
+    /// The names of the units of `pool` that there has been news of.
+    pub async fn told_units(&self, pool: &PoolName) -> Result<HashSet<String>> {
+        let told = query("SELECT DISTINCT unit FROM changes WHERE news = 1 AND pool || '' = $1");
+        let rows: Vec<(String,)> = self.readers.get().await?.all(told.bind(pool.as_ref())).await?;
+        Ok(rows.into_iter().map(|(unit,)| unit).collect())
+    }
+
     /// The changes of `pool` that still stand and were confirmed from `time` on, in their order.
     pub async fn standing_changes(&self, pool: &PoolName, time: Time) -> Result<Vec<Change>> {
         let (filter, mut all) =
@@ -237,7 +292,7 @@ impl Transaction {
                 Cell::Text(change.pool.as_ref().map(ToString::to_string).unwrap_or_default()),
                 Cell::Text(change.unit.as_ref().map_or("", Unit::reveal).to_owned()),
                 Cell::Number(change.confirmed_at.millis()),
-                Cell::Number((change.kind != Kind::Correction).into()),
+                Cell::Number((!matches!(change.kind, Kind::Correction | Kind::Action)).into()),
                 Cell::Number(change.is_news.into()),
                 Cell::Text(serde_json::to_string(change).unwrap_or_default()),
             ]
@@ -246,7 +301,7 @@ impl Transaction {
         rows::insert(&mut self.link, table, "", changes.iter().map(row).collect()).await.map(drop)
     }
 
-    /// Gives a change that still stands the details that a late event has revised.
+    /// Gives a change that still stands the times that a late event has moved a little.
     pub async fn amend_change(&mut self, change: &Change) -> Result<()> {
         let amend = query("UPDATE changes SET confirmed = $1, body = $2 WHERE id = $3");
         let body = serde_json::to_string(change).unwrap_or_default();

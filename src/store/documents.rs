@@ -14,9 +14,19 @@ pub const POOL_RULES: &str = "pool-rules";
 /// The names of the sources' cursors begin with this.
 pub const CURSORS: &str = "cursor/";
 
+/// The vantages that have been added, and the keys that they know the daemon by.
+pub const ROSTER: &str = "vantages";
+pub const VANTAGE_KEYS: &str = "vantage-keys";
+/// The names of the records of what each vantage was given begin with this.
+pub const GIVEN: &str = "given/";
+
+/// The claims on items of the to-do list, and the pauses. They refer to commits, so no export has them.
+pub const ROTATION: &str = "rotation";
+
 /// Whether an export carries the document.
 pub fn is_portable(name: &str) -> bool {
-    [SENT, SILENCES, POOL_RULES].contains(&name) || name.starts_with(CURSORS)
+    [SENT, SILENCES, POOL_RULES, ROSTER, VANTAGE_KEYS].contains(&name)
+        || [CURSORS, GIVEN].iter().any(|start| name.starts_with(start))
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -63,6 +73,19 @@ impl Store {
 
     pub async fn get<T: DeserializeOwned + Default>(&self, name: &str) -> Result<T> {
         Ok(self.document(name).await?.value())
+    }
+
+    /// Changes a document, with no other writer in between.
+    pub async fn edit<D: Default + Serialize + DeserializeOwned, T>(
+        &self,
+        name: &str,
+        change: impl FnOnce(&mut D) -> T,
+    ) -> Result<T> {
+        let mut tx = self.begin().await?;
+        let mut value: D = tx.get(name).await?;
+        let outcome = change(&mut value);
+        tx.put(&Document::new(name, &value)).await?;
+        tx.commit().await.map(|()| outcome)
     }
 
     pub async fn portable_documents(&self) -> Result<Vec<Document>> {

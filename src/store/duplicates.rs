@@ -10,7 +10,7 @@ use foldhash::HashSet;
 use foldhash::quality::RandomState;
 use sqlx::query;
 
-use super::append::Fate;
+use super::append::Novelty;
 use super::block::{Block, Row, SPAN};
 use super::read::stored_fact;
 use super::{Link, Result};
@@ -72,7 +72,7 @@ impl SeenProbes {
         let (from, until) = (buckets[0], buckets[buckets.len() - 1] + BUCKET);
         let mut remember = |event: Event| {
             if buckets.binary_search(&event.time.floor(BUCKET)).is_ok() {
-                self.insert(&[(event.time, &event.body)], &mut [Fate::New]);
+                self.insert(&[(event.time, &event.body)], &mut [Novelty::New]);
             }
         };
         let overlapping = "SELECT id, first_time, last_time, body FROM probe_blocks
@@ -100,13 +100,14 @@ impl SeenProbes {
 
     /// Takes the events that are new so far, and marks those that it has seen. Their times must
     /// have been recalled.
-    pub fn insert(&mut self, events: &[(Time, &Body)], fates: &mut [Fate]) {
-        let mut fates = fates.iter_mut();
+    pub fn insert(&mut self, events: &[(Time, &Body)], novelties: &mut [Novelty]) {
+        let mut novelties = novelties.iter_mut();
         for run in events.chunk_by(|a, b| a.0 == b.0 || a.0.floor(BUCKET) == b.0.floor(BUCKET)) {
-            let mut open = run.iter().zip(&mut fates).filter_map(|(&(time, body), fate)| {
+            let mut open = run.iter().zip(&mut novelties).filter_map(|(&(time, body), novelty)| {
                 Some((
-                    self.hasher.hash_one((time, Row::of(body).filter(|_| *fate == Fate::New)?)),
-                    fate,
+                    self.hasher
+                        .hash_one((time, Row::of(body).filter(|_| *novelty == Novelty::New)?)),
+                    novelty,
                 ))
             });
             // A bucket that is there counts as complete, so none is made for other events.
@@ -116,11 +117,11 @@ impl SeenProbes {
                 HashSet::default()
             });
             bucket.reserve(run.len());
-            for (hash, fate) in std::iter::once(first).chain(open) {
+            for (hash, novelty) in std::iter::once(first).chain(open) {
                 if bucket.insert(hash) {
                     self.size += 1;
                 } else {
-                    *fate = Fate::Duplicate;
+                    *novelty = Novelty::Duplicate;
                 }
             }
         }

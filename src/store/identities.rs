@@ -94,6 +94,12 @@ impl Transaction {
         self.record(adoptions.iter()).await.map(drop)
     }
 
+    pub(super) async fn has_identity(&mut self, event: &Event) -> Result<bool> {
+        let identity = event.identity().unwrap_or_default().to_vec();
+        let known = query("SELECT 1 FROM identities WHERE hash = $1").bind(identity);
+        Ok(!self.link.rows(known).await?.is_empty())
+    }
+
     /// Lets an event that has been undone be sent afresh, where that would give it a new time.
     pub(super) async fn forget_identity(&mut self, event: &Event) -> Result<()> {
         let identity = Event { timed: false, ..event.clone() }.identity().unwrap_or_default();

@@ -41,6 +41,12 @@ const SCHEMAS: &[Schema] = &[
         sqlite: include_str!("../../migrations/sqlite/0004_probe_ids.sql"),
         postgres: include_str!("../../migrations/postgres/0004_probe_ids.sql"),
     },
+    Schema {
+        version: 5,
+        description: "origins",
+        sqlite: include_str!("../../migrations/sqlite/0005_origins.sql"),
+        postgres: include_str!("../../migrations/postgres/0005_origins.sql"),
+    },
 ];
 
 pub fn migrator(location: &Location) -> Migrator {

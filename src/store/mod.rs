@@ -3,16 +3,19 @@
 //! The events are the truth, and all else about the monitor can be made again from them. Every
 //! write begins by taking the one row of `log`, so commits have one order even across replicas.
 
+mod actions;
 mod admission;
 mod append;
 mod backup;
 mod block;
+mod bookmark;
 mod changes;
 mod checkpoints;
 mod connect;
 mod documents;
 mod duplicates;
 mod expiry;
+mod first_release;
 mod identities;
 mod leader;
 mod link;
@@ -28,15 +31,21 @@ use std::time::Duration;
 
 use sqlx::{FromRow, query};
 
-pub use self::admission::Rules;
+pub use self::actions::ActionKind;
+pub use self::admission::Admission;
 pub use self::append::{Appender, Receipt, Submission};
+#[cfg(any(test, feature = "fuzz"))]
+pub use self::block::Block;
 pub use self::block::SPAN as BLOCK_SPAN;
+pub use self::bookmark::Bookmark;
 pub use self::changes::{Change, ChangeFilter, Kind};
 pub use self::checkpoints::Checkpoint;
 pub use self::connect::Access;
 pub use self::documents::{
-    CURSORS, Document, POOL_RULES, Replacement, SENT, SILENCES, is_portable,
+    CURSORS, Document, GIVEN, POOL_RULES, ROSTER, ROTATION, Replacement, SENT, SILENCES,
+    VANTAGE_KEYS, is_portable,
 };
+pub use self::first_release::{FIRST_RELEASE_VERSION, kept_in_first_release};
 use self::link::{Link, Links};
 use crate::config::Location;
 use crate::types::time::Time;

@@ -7,9 +7,9 @@ use sqlx::query;
 use super::{Result, Store, Transaction};
 
 impl Store {
-    /// The oldest message for `receiver`, with its row.
+    /// The next message for `receiver`, with its row: the oldest of those that do not yield, if any.
     pub async fn next_message(&self, receiver: &str) -> Result<Option<(i64, String)>> {
-        let oldest = "SELECT id, body FROM outbox WHERE receiver = $1 ORDER BY id LIMIT 1";
+        let oldest = "SELECT id, body FROM outbox WHERE receiver = $1 ORDER BY yields, id LIMIT 1";
         self.readers.get().await?.first(query(oldest).bind(receiver)).await
     }
 
@@ -25,9 +25,10 @@ impl Store {
 }
 
 impl Transaction {
-    pub async fn enqueue(&mut self, receiver: &str, body: &str) -> Result<()> {
-        let insert = query("INSERT INTO outbox (receiver, body) VALUES ($1, $2)");
-        self.link.run(insert.bind(receiver).bind(body)).await
+    /// Queues a message. One that `yields` lets all those that do not go first.
+    pub async fn enqueue(&mut self, receiver: &str, body: &str, yields: bool) -> Result<()> {
+        let insert = query("INSERT INTO outbox (receiver, body, yields) VALUES ($1, $2, $3)");
+        self.link.run(insert.bind(receiver).bind(body).bind(i64::from(yields))).await
     }
 
     pub async fn discard_messages(&mut self, receiver: &str) -> Result<()> {

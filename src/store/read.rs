@@ -1,14 +1,14 @@
 //! Reading events back in order of time, in bounded memory.
 
 use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use sqlx::query;
 
 use super::block::{Block, SPAN};
 use super::{Error, Head, Link, Result, Store};
-use crate::event::undo::EventId;
+use crate::event::undo::Undone;
 use crate::event::{Body, Defaults, Event, Moment, parse_json};
 use crate::types::time::Time;
 
@@ -42,7 +42,7 @@ pub struct EventReader {
     range: Range<Time>,
     head: Head,
     /// The events to leave out. `None` until they have been read.
-    undone: Option<HashSet<EventId>>,
+    undone: Option<Undone>,
     facts: Pages<Event>,
     blocks: Pages<Block>,
     /// Instants that a row still to be read may add to.
@@ -85,7 +85,7 @@ impl Store {
         let undone = if start.is_some() {
             self.undone(&(Time::EPOCH..time), head).await?
         } else {
-            HashSet::new()
+            Undone::default()
         };
         let mut after = start;
         while let Some(last) = after {
@@ -94,7 +94,7 @@ impl Store {
             after = rows.get(LATE_FACTS_PER_PAGE as usize - 1).map(|row| (row.0, row.1));
             for (_, _, body) in rows {
                 let event = stored_fact(&body)?;
-                if event.undoable_id().is_none_or(|id| !undone.contains(&id)) {
+                if !undone.has(&event) {
                     take(event.time, event.body);
                 }
             }
@@ -151,7 +151,7 @@ pub(super) fn stored_fact(body: &str) -> Result<Event> {
 impl EventReader {
     /// Also gives the events that have been taken back.
     pub fn with_undone(self) -> Self {
-        Self { undone: Some(HashSet::new()), ..self }
+        Self { undone: Some(Undone::default()), ..self }
     }
 
     pub async fn next(&mut self) -> Result<Option<Moment>> {
@@ -170,7 +170,7 @@ impl EventReader {
                 return Ok(Some(moment.remove()));
             }
             if let Some(fact) = self.facts.rows.pop_front_if(|_| next_fact <= next_block) {
-                let mut moment = Moment { time: fact.time, ..Moment::default() };
+                let mut moment = Moment::at(fact.time);
                 moment.add(fact.body);
                 self.merge(moment);
             } else if let Some(block) = self.blocks.rows.pop_front() {
@@ -181,14 +181,11 @@ impl EventReader {
         }
     }
 
-    fn merge(&mut self, mut moment: Moment) {
+    fn merge(&mut self, moment: Moment) {
         match self.open.entry(moment.time) {
             _ if !self.range.contains(&moment.time) => {}
             Entry::Vacant(place) => _ = place.insert(moment),
-            Entry::Occupied(mut known) => {
-                known.get_mut().facts.append(&mut moment.facts);
-                known.get_mut().probes.append(&mut moment.probes);
-            }
+            Entry::Occupied(known) => known.into_mut().merge(moment),
         }
     }
 
@@ -211,7 +208,7 @@ impl EventReader {
         for (time, id, body) in rows {
             pages.after = (time, id);
             let event = stored_fact(&body)?;
-            if undone.is_empty() || event.undoable_id().is_none_or(|id| !undone.contains(&id)) {
+            if !undone.has(&event) {
                 pages.rows.push_back(event);
             }
         }

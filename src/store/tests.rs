@@ -54,7 +54,7 @@ impl Database {
             .appender
             .append(
                 &mut batches.iter().map(submission).collect::<Vec<_>>(),
-                &Rules::from(&Config::parse("pools: [{name: a, regions: [RU]}]").unwrap()),
+                &Admission::from(&Config::parse("pools: [{name: a, regions: [RU]}]").unwrap()),
             )
             .await
             .unwrap();
@@ -308,8 +308,9 @@ async fn expiry_trades_probes_for_their_findings(mut db: Database) {
 async fn a_backup_holds_everything(mut db: Database) {
     db.append(&[MINT, &probe(60, 0)]).await;
     let mut tx = db.store.begin().await.unwrap();
-    tx.enqueue("ops", "first").await.unwrap();
-    tx.enqueue("ops", "second").await.unwrap();
+    tx.enqueue("ops", "news", true).await.unwrap();
+    tx.enqueue("ops", "first", false).await.unwrap();
+    tx.enqueue("ops", "second", false).await.unwrap();
     tx.put(&Document::new("note", &7)).await.unwrap();
     tx.commit().await.unwrap();
     let path = db.folder.path().join("copy.db");
@@ -323,7 +324,7 @@ async fn a_backup_holds_everything(mut db: Database) {
     );
     assert_eq!(
         (copy.get::<u32>("note").await.unwrap(), copy.backlog().await.unwrap()["ops"]),
-        (7, 2)
+        (7, 3)
     );
     assert_eq!(copy.next_message("ops").await.unwrap().unwrap().1, "first");
     db.appender = Appender::new(copy);

@@ -1,23 +1,47 @@
 //! Undos: settling what each takes back, and keeping that from the monitor.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
 use sqlx::query;
 
 use super::read::stored_fact;
 use super::{Change, Error, Head, Result, Store, Transaction};
-use crate::event::undo::{EventId, Undo, latest_about};
+use crate::event::undo::{EventId, Undo, Undone, drop_undone, latest_about};
 use crate::event::{BadEvent, Batch, Body, Event, Fact, Problem};
+use crate::types::limits;
 use crate::types::name::PoolName;
 use crate::types::time::Time;
 
 /// Each undo that names only a unit searches all the facts.
 const MAX_SEARCHES: usize = 100;
 
+/// What the undos of one commit did.
+#[derive(Default)]
+pub(super) struct Undoing {
+    /// Each event that was taken back, with its kind if it is stored.
+    taken_back: HashMap<EventId, Option<&'static str>>,
+    pub has_released_names: bool,
+}
+
+impl Undoing {
+    /// A sentence on each undo in `batch`. Only the first to name an event has taken it back.
+    pub fn notes(&mut self, batch: &Batch) -> Vec<String> {
+        let note = |undo: &Undo| match undo.undoes.and_then(|id| self.taken_back.remove_entry(&id))
+        {
+            Some((id, Some(kind))) => format!("Took back the {kind} of {}, event {id}.", id.time),
+            Some((id, None)) => {
+                format!("There is no event {id}. If it comes, it will count for nothing.")
+            }
+            None => "This undo repeats an earlier one, and has changed nothing.".to_owned(),
+        };
+        batch.events.iter().filter_map(Event::as_undo).map(note).collect()
+    }
+}
+
 impl Store {
     /// The events in `range` that had been undone by `head`.
-    pub(super) async fn undone(&self, range: &Range<Time>, head: Head) -> Result<HashSet<EventId>> {
+    pub(super) async fn undone(&self, range: &Range<Time>, head: Head) -> Result<Undone> {
         let within = query("SELECT event FROM undone WHERE time >= $1 AND time < $2 AND seq <= $3");
         let rows = self
             .readers
@@ -44,93 +68,112 @@ impl Store {
     }
 }
 
+/// The facts that can be undone, by their short ids, for the instants that have been looked up.
+#[derive(Default)]
+struct Targets {
+    instants: HashSet<Time>,
+    facts: HashMap<EventId, Vec<Event>>,
+}
+
 impl Transaction {
-    /// The facts whose JSON may hold `text`, and all undos.
-    async fn facts_with(&mut self, text: &str) -> Result<Vec<Event>> {
+    /// The facts whose JSON may hold `text`, and all undos, each with the number of its commit.
+    async fn facts_with(&mut self, text: &str) -> Result<Vec<(i64, Event)>> {
         // A wildcard in the text only lets more through.
         let pattern =
             format!("%{}%", text.replace(|letter: char| !letter.is_ascii_alphanumeric(), "%"));
-        let search = r#"SELECT body FROM facts WHERE evidence = 0 AND (body LIKE $1 OR body LIKE '{"type":"undo"%')"#;
-        self.link
-            .all(query(search).bind(pattern))
-            .await?
-            .iter()
-            .map(|(body,): &(String,)| stored_fact(body))
-            .collect()
+        let search = r#"SELECT seq, body FROM facts WHERE evidence = 0 AND (body LIKE $1 OR body LIKE '{"type":"undo"%')"#;
+        let rows: Vec<(i64, String)> = self.link.all(query(search).bind(pattern)).await?;
+        rows.iter().map(|(seq, body)| Ok((*seq, stored_fact(body)?))).collect()
     }
 
-    async fn fact(&mut self, id: EventId) -> Result<Option<Event>> {
-        let rows: Vec<(String,)> = self
-            .link
-            .all(query("SELECT body FROM facts WHERE time = $1").bind(id.time.millis()))
-            .await?;
-        let facts: Vec<_> = rows.iter().map(|(body,)| stored_fact(body)).collect::<Result<_>>()?;
-        Ok(facts.into_iter().find(|fact| fact.undoable_id() == Some(id)))
+    async fn target(&mut self, id: EventId, known: &mut Targets) -> Result<Option<Event>> {
+        if known.instants.insert(id.time) {
+            let instant = query("SELECT body FROM facts WHERE time = $1").bind(id.time.millis());
+            for (body,) in self.link.all::<(String,)>(instant).await? {
+                let fact = stored_fact(&body)?;
+                if let Some(id) = fact.undoable_id() {
+                    known.facts.entry(id.short()).or_default().push(fact);
+                }
+            }
+        }
+        Ok(known.facts.get(&id.short()).into_iter().flatten().find(|fact| id.names(fact)).cloned())
     }
 
-    /// Makes each undo in the batch name an event. Gives a note on each, or refuses the batch.
+    /// Makes each undo in the batch name an event, or refuses the batch. The `earlier` batches of this
+    /// commit count as stored.
     pub(super) async fn settle_undos(
         &mut self,
         batch: &mut Batch,
-    ) -> Result<std::result::Result<Vec<String>, BadEvent>> {
-        let (mut notes, mut searches) = (Vec::new(), 0);
+        earlier: &[&Batch],
+    ) -> Result<std::result::Result<(), BadEvent>> {
+        let mut searches = 0;
         for index in 0..batch.events.len() {
-            let (time, Some(Undo { unit, mut undoes })) =
-                (batch.events[index].time, batch.events[index].as_undo().cloned())
-            else {
+            let undo = &batch.events[index];
+            let Some(Undo { unit: Some(unit), undoes: None }) = undo.as_undo().cloned() else {
                 continue;
             };
-            if let Some(unit) = unit.as_ref().filter(|_| undoes.is_none()) {
-                searches += 1;
-                if searches > MAX_SEARCHES {
-                    return Ok(Err(batch.blame(
-                        index,
-                        Problem::general(format!("a batch may undo at most {MAX_SEARCHES} units")),
-                    )));
-                }
-                let stored = self.facts_with(unit.without_port().reveal()).await?;
-                undoes = latest_about(unit, time, stored.iter().chain(&batch.events));
+            searches += 1;
+            if searches > MAX_SEARCHES {
+                let cause = format!("a batch may undo at most {MAX_SEARCHES} units");
+                return Ok(Err(batch.blame(index, Problem::general(cause))));
             }
-            let Some(id) = undoes else {
-                return Ok(Err(batch.blame(
-                    index,
-                    Problem::new("unit", "has no event that is left to take back"),
-                )));
+            let (before, after) = batch.events.split_at(index);
+            let unstored = earlier.iter().flat_map(|batch| &batch.events).chain(before);
+            // A repeat is a duplicate, whatever it would find now.
+            if undo.id.is_some()
+                && (unstored.clone().any(|event| event.id == undo.id)
+                    || self.has_identity(undo).await?)
+            {
+                continue;
+            }
+            let stored = self.facts_with(unit.without_port().reveal()).await?;
+            let sent = (stored.iter().map(|(seq, event)| (*seq, event)))
+                .chain(unstored.map(|event| (self.head.seq, event)));
+            let undone = Undone::by(sent.clone().map(|(_, event)| event).chain(after));
+            // What was sent before the undo counts even if a fast clock has dated it a little later.
+            let candidates =
+                (sent.filter(|(_, event)| event.time <= undo.time + limits::CLOCK_SKEW)).chain(
+                    after
+                        .iter()
+                        .filter(|event| event.time <= undo.time)
+                        .map(|event| (self.head.seq, event)),
+                );
+            let Some(id) = latest_about(&unit, undo.time, candidates, &undone) else {
+                let problem = Problem::new("unit", "has no event that is left to take back");
+                return Ok(Err(batch.blame(index, problem)));
             };
-            batch.events[index].body = Body::Fact(Box::new(Fact::Undo(Undo { unit, undoes })));
-            let in_batch = batch
-                .events
-                .iter()
-                .find(|event| event.time == id.time && event.undoable_id() == Some(id));
-            notes.push(match self.fact(id).await?.as_ref().or(in_batch).and_then(Event::as_fact) {
-                Some(fact) => format!("Took back the {} of {}, event {id}.", fact.kind(), id.time),
-                None => format!("There is no event {id}. If it comes, it will count for nothing."),
-            });
+            let settled = Undo { unit: Some(unit), undoes: Some(id) };
+            batch.events[index].body = Body::Fact(Box::new(Fact::Undo(settled)));
         }
-        Ok(Ok(notes))
+        Ok(Ok(()))
     }
 
-    /// Acts on the undos among these events, which have just been stored. False if that has released a name.
-    pub(super) async fn undo(&mut self, events: &[&Event]) -> Result<bool> {
-        let mut names_stand = true;
+    /// Acts on the undos among these events, which have just been stored.
+    pub(super) async fn undo(&mut self, events: &[&Event]) -> Result<Undoing> {
+        let (mut targets, mut done) = (Targets::default(), Undoing::default());
+        let (mut changes, mut pools) = (Vec::new(), BTreeSet::new());
         for (time, id) in
             events.iter().filter_map(|event| Some((event.time, event.as_undo()?.undoes?)))
         {
-            let mark = query(
-                "INSERT INTO undone (event, time, seq) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING",
-            );
-            self.link
-                .run(mark.bind(id.to_string()).bind(id.time.millis()).bind(self.head.seq))
-                .await?;
-            let target = self.fact(id).await?;
-            self.add_changes(&[Change::undo(time, id, target.as_ref())]).await?;
-            let Some(target) = target else { continue };
-            self.forget_identity(&target).await?;
-            if let Some(pool) = target.as_fact().and_then(Fact::pool) {
-                names_stand &= !self.release_pool(pool).await?;
+            let mark = "INSERT INTO undone (event, time, seq) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING 1";
+            let mark = query(mark).bind(id.to_string()).bind(id.time.millis()).bind(self.head.seq);
+            if self.link.rows(mark).await?.is_empty() {
+                continue;
+            }
+            let target = self.target(id, &mut targets).await?;
+            changes.push(Change::undo(time, id, target.as_ref()));
+            let fact = target.as_ref().and_then(Event::as_fact);
+            pools.extend(fact.and_then(Fact::pool).cloned());
+            done.taken_back.insert(id, fact.map(Fact::kind));
+            if let Some(target) = &target {
+                self.forget_identity(target).await?;
             }
         }
-        Ok(names_stand)
+        self.add_changes(&changes).await?;
+        for pool in pools {
+            done.has_released_names |= self.release_pool(&pool).await?;
+        }
+        Ok(done)
     }
 
     /// A pool that was only a slip must not go on counting as one of several. True if it was one.
@@ -145,8 +188,9 @@ impl Transaction {
         if count > undone {
             return Ok(false);
         }
-        let mut facts = self.facts_with(pool.as_ref()).await?;
-        crate::event::undo::drop_undone(&mut facts);
+        let mut facts =
+            self.facts_with(pool.as_ref()).await?.into_iter().map(|(_, fact)| fact).collect();
+        drop_undone(&mut facts);
         if facts.iter().any(|event| {
             event.as_fact().is_some_and(|fact| fact.pool() == Some(pool) && fact.is_undoable())
         }) {

@@ -6,7 +6,7 @@ use crate::types::time::Span;
 
 /// A request body, both as sent and once decompressed.
 pub const BODY_BYTES: usize = 16 << 20;
-/// All bodies that are being read, parsed or written.
+/// All bodies that are being read, parsed or written. One token may take half of it.
 pub const BYTES_IN_FLIGHT: usize = 64 << 20;
 /// The probes in one remote-write request.
 pub const PUSHED_PROBES: usize = 200_000;
@@ -22,6 +22,10 @@ pub const REGIONS: usize = 300;
 pub const REGIONS_PER_POOL: usize = 64;
 pub const PROVIDERS: usize = 256;
 pub const VANTAGES: usize = 20_000;
+/// The vantages that have been given tickets, revoked ones included.
+pub const JOINED_VANTAGES: usize = 500;
+/// The path that a pool is probed at, and the text that its page must have.
+pub const PROBE_TEXT_BYTES: usize = 500;
 pub const CANARIES: usize = 64;
 /// Live units, in the pools that are open.
 pub const UNITS: usize = 250_000;
@@ -29,6 +33,9 @@ pub const UNITS: usize = 250_000;
 pub const UNKNOWN_UNITS: usize = 20_000;
 /// They count towards that for this long.
 pub const UNKNOWN_UNITS_COUNTED: Span = Span::days(30);
+/// The items that one runner may claim in one request, and for how long.
+pub const CLAIMS_AT_ONCE: usize = 64;
+pub const CLAIM_TIME: Span = Span::days(1);
 pub const SILENCES: usize = 1000;
 /// The vantages that get metric series.
 pub const VANTAGE_SERIES: usize = 200;
@@ -37,7 +44,8 @@ pub const VANTAGE_SERIES: usize = 200;
 pub const CLOCK_SKEW: Span = Span::minutes(10);
 
 pub const CONNECTIONS: usize = 900;
-/// For a TLS handshake, for a request's head, and between the chunks of its body.
+/// For a TLS handshake, for a request's head, between the chunks of its body, and for taking more
+/// of a reply.
 pub const CLIENT_PATIENCE: Duration = Duration::from_secs(10);
 pub const BODY_DEADLINE: Duration = Duration::from_secs(120);
 /// A connection is closed after the request that it is serving at this age.

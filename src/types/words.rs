@@ -80,6 +80,12 @@ pub fn counted(count: impl Into<u64>, noun: &str) -> String {
     }
 }
 
+/// What follows "every" or "the last": "day" and "3 days", but never "1 day".
+pub fn stretch(span: Span) -> String {
+    let text = span.to_string();
+    text.strip_prefix("1 ").map_or(text.clone(), str::to_owned)
+}
+
 /// The items with commas between them.
 pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
@@ -129,6 +135,12 @@ mod tests {
             cases.into_iter().for_each(|(value, text)| assert_eq!(write(value), text));
         }
         assert_eq!(bare_figure(131_859.0), "132000");
+    }
+
+    #[test]
+    fn a_stretch_of_one_has_no_number() {
+        let spans = [Span::days(1), Span::hours(1), Span::days(11), Span::minutes(90)];
+        assert_eq!(spans.map(stretch), ["day", "hour", "11 days", "90 minutes"]);
     }
 
     #[test]

@@ -12,6 +12,7 @@ const TOKENS: &str = "auth:
   tokens:
     - {token: admin, role: admin}
     - {token: read, role: read}
+    - {token: operate, role: operate}
     - {token: metrics, role: metrics}
     - {token: ingest, role: ingest}
     - {token: probe, role: probe, vantage: v, region: IR}
@@ -25,10 +26,10 @@ async fn code(request: reqwest::RequestBuilder) -> u16 {
 async fn each_role_reaches_its_own_routes_and_no_others() {
     let daemon = Daemon::start(TOKENS).await;
     for (method, path, allowed) in [
-        (Method::GET, "/api/v1/status", "admin read"),
-        (Method::GET, "/api/v1/units", "admin read"),
-        (Method::GET, "/api/v1/openapi.json", "admin read"),
-        (Method::GET, "/metrics", "admin read metrics"),
+        (Method::GET, "/api/v1/status", "admin read operate"),
+        (Method::GET, "/api/v1/units", "admin read operate"),
+        (Method::GET, "/api/v1/openapi.json", "admin read operate"),
+        (Method::GET, "/metrics", "admin read operate metrics"),
         (Method::POST, "/api/v1/events", "admin ingest probe"),
         (Method::POST, "/api/v1/silences", "admin"),
     ] {
@@ -44,7 +45,7 @@ async fn each_role_reaches_its_own_routes_and_no_others() {
             [401; 2],
             "{path}"
         );
-        for token in ["admin", "read", "metrics", "ingest", "probe"] {
+        for token in ["admin", "read", "operate", "metrics", "ingest", "probe"] {
             let got = code(request().bearer_auth(token)).await;
             assert!(
                 if allowed.contains(token) { got < 300 } else { got == 403 },
@@ -126,6 +127,30 @@ async fn it_serves_tls_with_the_configured_certificate() {
             && daemon.cli("send mint a.example --ca-cert cert.pem").status.success()
     );
     assert!(!daemon.cli("send mint a.example --retries 0").status.success());
+}
+
+#[tokio::test]
+async fn on_its_own_host_it_is_known_by_the_certificate_in_its_config() {
+    let folder = tempfile::tempdir().unwrap();
+    let issue = |folder: &std::path::Path| {
+        let issued = rcgen::generate_simple_self_signed(["burnwatch.example".to_owned()]).unwrap();
+        std::fs::write(folder.join("cert.pem"), issued.cert.pem()).unwrap();
+        std::fs::write(folder.join("key.pem"), issued.signing_key.serialize_pem()).unwrap();
+    };
+    issue(folder.path());
+    let tls = "tls: {cert: cert.pem, key: key.pem}";
+    let daemon = Daemon::start_in(folder, &format!("{tls}\n{TOKENS}")).await;
+    let (_, port) = daemon.url.rsplit_once(':').unwrap();
+    std::fs::write(daemon.file("open.yaml"), format!("listen: 0.0.0.0:{port}\n{tls}\n{TOKENS}"))
+        .unwrap();
+    for flags in ["", "--ca-cert cert.pem"] {
+        stdout(daemon.folder(), &format!("send mint a.example --config open.yaml {flags}"));
+    }
+    let status = run(daemon.folder(), "status --json --config open.yaml").stdout;
+    assert_eq!(serde_json::from_slice::<Value>(&status).unwrap()["pools"][0]["live"], 1);
+
+    issue(daemon.folder());
+    assert!(stderr(daemon.folder(), "status --config open.yaml").contains("reload the daemon"));
 }
 
 #[tokio::test]

@@ -247,6 +247,45 @@ fn a_lists_git_history_becomes_events() {
 }
 
 #[test]
+fn a_version_with_only_placeholders_changes_nothing_and_shared_addresses_are_warned_of() {
+    let folder = tempdir().unwrap();
+    let link = |address, name| format!("trojan://secret@{address}:443?sni={name}.example\n");
+    std::fs::write(folder.path().join("v1"), link("192.0.2.1", "w1") + &link("192.0.2.1", "w2"))
+        .unwrap();
+    std::fs::write(folder.path().join("v2"), link("0.0.0.0", "w1")).unwrap();
+    let convert = "convert --from inventory --removal burn --time 2024-01-01";
+    let adopt =
+        |unit| json!({"type": "adopt", "unit": unit, "pool": null, "time": "2024-01-01T00:00:00Z"});
+    assert_eq!(
+        json_lines(&stdout(folder.path(), &format!("{convert} v1 v2 --unit-from name"))),
+        ["w1.example", "w2.example"].map(adopt)
+    );
+    let notes = String::from_utf8(run(folder.path(), &format!("{convert} v1")).stderr).unwrap();
+    assert!(notes.contains("--unit-from name"), "{notes}");
+    assert!(stderr(folder.path(), &format!("{convert} v2")).contains("placeholder"));
+}
+
+#[test]
+fn sub_domains_that_change_at_each_fetch_are_no_losses_in_a_pool_of_domains() {
+    let folder = tempdir().unwrap();
+    std::fs::write(folder.path().join("c"), "pools: [{name: p, unit: registrable_domain}]")
+        .unwrap();
+    for fetch in 1..=4 {
+        let mut file = std::fs::File::create(folder.path().join(format!("v{fetch}"))).unwrap();
+        std::io::Write::write_all(&mut file, format!("r{fetch}.a.example\n").as_bytes()).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH + std::time::Duration::from_secs(60 * fetch))
+            .unwrap();
+    }
+    let replay = "replay --config c --json --from inventory --removal burn v1 v2 v3 v4";
+    let status = json_lines(&stdout(folder.path(), replay)).pop().unwrap();
+    assert_eq!(status["live"], 1);
+    assert_eq!(
+        status["totals"],
+        json!({"mints": 0, "burns": 0, "retirements": 0, "recoveries": 0})
+    );
+}
+
+#[test]
 fn a_register_is_read_with_flags_for_its_encoding_columns_and_type() {
     let folder = tempdir().unwrap();
     let register = b"Updated\n192.0.2.1;m1.example;\xf1\xf3\xe4;2014-04-09\n";
@@ -260,7 +299,7 @@ fn a_register_is_read_with_flags_for_its_encoding_columns_and_type() {
 }
 
 #[test]
-fn the_demo_shows_a_block_a_surge_the_alert_and_the_recovery_in_two_minutes() {
+fn the_demo_shows_a_cause_a_spare_a_rotation_and_a_surge_and_ends_green_in_two_minutes() {
     let folder = tempdir().unwrap();
     let demo = command(folder.path())
         .env("TMPDIR", folder.path())
@@ -270,12 +309,19 @@ fn the_demo_shows_a_block_a_surge_the_alert_and_the_recovery_in_two_minutes() {
     let mut demo = Process(demo.unwrap());
     let lines = BufReader::new(demo.0.stdout.take().unwrap()).lines().map(Result::unwrap);
     // At the usual speed, ten days take two minutes.
-    let mut lines = lines.take_while(|line| !line.starts_with("Day 10 "));
+    let lines = lines.take_while(|line| !line.starts_with("Day 10 "));
+    // The last messages may come before the ending or after it.
+    let is_green = std::cell::Cell::new(false);
+    let mut lines =
+        lines.inspect(|line| is_green.set(is_green.get() || line.contains("green again")));
     for expected in [
         "http://127.0.0.1:",
         "under the frontier",
         "was blocked",
         "was minted, in place of",
+        "The name is blocked",
+        "`burnwatch rotate` works",
+        "the spare radio-",
         "as fast",
         "BetaAboveFrontier firing",
         "PAST the frontier",
@@ -285,4 +331,5 @@ fn the_demo_shows_a_block_a_surge_the_alert_and_the_recovery_in_two_minutes() {
     ] {
         assert!(lines.any(|line| line.contains(expected)), "the demo never showed `{expected}`");
     }
+    assert!(is_green.get() || lines.any(|_| is_green.get()), "the demo never ended green");
 }

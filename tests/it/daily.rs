@@ -18,6 +18,14 @@ fn printed(daemon: &Daemon, arguments: &str) -> String {
     stdout(daemon.folder(), &format!("{arguments} --url {}", daemon.url))
 }
 
+fn rotate_sh(folder: &Path, url: &str) -> Process {
+    let binaries = Path::new(env!("CARGO_BIN_EXE_burnwatch")).parent().unwrap().display();
+    let mut script = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/rotate.sh"));
+    script.arg("./minter").current_dir(folder).process_group(0).stderr(Stdio::null());
+    script.env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap()));
+    Process(script.env("BURNWATCH_URL", url).env("ROTATE_STATE", "state").spawn().unwrap())
+}
+
 /// It makes a name, notes what that was for, and dawdles so that a kill can find the name unreported.
 const MINTER: &str = r#"#!/bin/sh
 name=new-$$-$(date +%N).example
@@ -33,13 +41,7 @@ async fn the_example_script_replaces_each_block_exactly_once_through_restarts() 
     std::fs::write(folder.join("minter"), MINTER).unwrap();
     std::fs::set_permissions(folder.join("minter"), std::fs::Permissions::from_mode(0o755))
         .unwrap();
-    let script = |url: &str| {
-        let binaries = Path::new(env!("CARGO_BIN_EXE_burnwatch")).parent().unwrap().display();
-        let mut script = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/rotate.sh"));
-        script.arg("./minter").current_dir(&folder).process_group(0).stderr(Stdio::null());
-        script.env("PATH", format!("{binaries}:{}", std::env::var("PATH").unwrap()));
-        Process(script.env("BURNWATCH_URL", url).env("ROTATE_STATE", "state").spawn().unwrap())
-    };
+    let script = |url: &str| rotate_sh(&folder, url);
     daemon
         .post(
             (0..6).map(|number| json!({"type": "adopt", "unit": unit(number), "site": number % 3})),
@@ -88,6 +90,24 @@ async fn the_example_script_replaces_each_block_exactly_once_through_restarts() 
 }
 
 #[tokio::test]
+#[ignore = "needs sh and flock"]
+async fn the_example_script_gets_past_a_program_that_fails_or_chatters() {
+    let daemon = Daemon::start("pools: [{name: news, buffer: 3}]").await;
+    let minter = "#!/bin/sh\necho 'Creating...'; echo \"new$4.example\"; [ $4 != 1 ] || echo 'Apply complete!'; [ $4 != 0 ]";
+    std::fs::write(daemon.file("minter"), minter).unwrap();
+    std::fs::set_permissions(daemon.file("minter"), std::fs::Permissions::from_mode(0o755))
+        .unwrap();
+    daemon
+        .post((0..3).map(|site| json!({"type": "adopt", "unit": unit(site), "site": site})))
+        .await;
+    daemon.post((0..3).map(|site| json!({"type": "burn", "unit": unit(site)}))).await;
+    for _ in 0..2 {
+        assert!(!rotate_sh(daemon.folder(), &daemon.url).0.wait().unwrap().success());
+        assert_eq!(printed(&daemon, "serving"), "new2.example\n");
+    }
+}
+
+#[tokio::test]
 async fn a_mistake_is_listed_logged_and_undone() {
     let daemon = Daemon::start("pools: [{name: news, buffer: 3}]").await;
     std::fs::write(daemon.file("mirrors.txt"), "a.example\nb.example\nc.example\n").unwrap();
@@ -103,7 +123,7 @@ async fn a_mistake_is_listed_logged_and_undone() {
     assert!(printed(&daemon, "undo b.example").starts_with("Took back the burn"));
     assert_eq!(
         (daemon.get("/api/v1/todo").await, daemon.status().await["totals"]["burns"].take()),
-        (json!({"todo": []}), json!(0))
+        (json!({"todo": [], "repairs": [], "retire": []}), json!(0))
     );
     let after =
         daemon.get(&format!("/api/v1/changes?after={}", cursor.as_str().unwrap())).await["changes"]
@@ -128,6 +148,68 @@ async fn a_mistake_is_listed_logged_and_undone() {
     daemon.post([probe(7, true, now())]).await;
     let unmatched = printed(&daemon, "units --unmatched");
     assert!(unmatched.contains("typo.example") && unmatched.contains(&unit(7)), "{unmatched}");
+}
+
+#[tokio::test]
+async fn a_typed_correction_of_a_reserve_keeps_it_from_probers_until_it_is_released() {
+    let daemon = Daemon::start("service_discovery: true\npools: [{name: a}, {name: b}]").await;
+    printed(&daemon, "send adopt m.example --site radio --pool a");
+    printed(&daemon, "send adopt spare.example --reserve --pool a");
+    for (flags, shown) in [
+        ("--site radio --pool a", false),
+        ("--pool b", false),
+        ("--pool b --site tv --release", true),
+    ] {
+        let said = daemon.cli(&format!("send adopt spare.example {flags}")).stderr;
+        assert_eq!(String::from_utf8(said).unwrap().contains("stays a reserve"), !shown);
+        assert_eq!(daemon.text("/api/v1/targets").await.contains("spare"), shown, "{flags}");
+    }
+}
+
+#[tokio::test]
+async fn no_two_events_share_an_id() {
+    let daemon = Daemon::start("").await;
+    let send = "send adopt a.example b.example --id ticket-7";
+    assert_eq!(
+        [printed(&daemon, send), printed(&daemon, send)]
+            .map(|said| json_lines(&said)[0]["accepted"].take()),
+        [2, 0]
+    );
+
+    // The short ids of these two are the same.
+    let adopt = |unit| json!({"type": "adopt", "unit": unit, "time": 60});
+    daemon.post(["m54953.example", "m100037.example"].map(adopt)).await;
+    daemon.post([json!({"type": "undo", "unit": "m54953.example"})]).await;
+    assert_eq!(daemon.status().await["live"], 3);
+
+    let event = daemon.get("/api/v1/changes?unit=a.example").await["changes"][0]["event"].take();
+    let event = event.as_str().unwrap();
+    printed(&daemon, &format!("undo {}", &event[..event.len() - 8]));
+    assert_eq!(daemon.status().await["live"], 2);
+}
+
+#[tokio::test]
+async fn an_undo_takes_back_what_was_sent_last_and_its_repeat_nothing() {
+    let daemon = Daemon::start("").await;
+    daemon.post([event("mint", 1, now() - HOUR)]).await;
+    daemon.post([event("burn", 1, now() + 60.0)]).await;
+    daemon.post([event("retire", 1, now())]).await;
+    let mut said = Vec::new();
+    for id in ["a", "a", "b", "c", "c"] {
+        let receipt = daemon.post([json!({"type": "undo", "unit": unit(1), "id": id})]).await;
+        said.push(receipt["notes"][0].as_str().unwrap().split(' ').nth(3).unwrap().to_owned());
+    }
+    assert_eq!(said, ["retirement", "an", "burn", "mint", "an"]);
+}
+
+#[tokio::test]
+async fn a_batch_that_is_refused_for_its_undo_leaves_no_pool_behind() {
+    let daemon = Daemon::start("").await;
+    daemon.post([json!({"type": "adopt", "unit": unit(1), "pool": "news"})]).await;
+    let slip = json!({"type": "mint", "unit": unit(2), "pool": "nwes"});
+    let refused = daemon.posting(lines([slip, json!({"type": "undo", "unit": unit(3)})])).send();
+    assert_eq!(refused.await.unwrap().status(), 400);
+    assert_eq!(daemon.post([event("mint", 2, now())]).await["accepted"], 1);
 }
 
 #[tokio::test]
@@ -160,10 +242,7 @@ async fn a_burst_is_one_message_that_names_units_only_on_request_and_history_is_
         )
         .await;
     daemon.get("/api/v1/changes").await;
-    for number in 2..5 {
-        daemon.post([event("burn", number, now())]).await;
-        tokio::time::sleep(Duration::from_millis(250)).await;
-    }
+    daemon.post((2..5).map(|number| event("burn", number, now()))).await;
     let news = async |mock: &Mock| {
         let is_news = |body: &Value| body["blocks"].is_array();
         eventually("the news", async || mock.accepted().iter().map(Seen::json).find(is_news)).await
@@ -180,6 +259,28 @@ async fn a_burst_is_one_message_that_names_units_only_on_request_and_history_is_
     {
         assert!(!text.contains("secret"), "{text}");
     }
+}
+
+#[tokio::test]
+async fn a_receiver_hears_of_a_block_however_late_and_of_its_withdrawal() {
+    let receiver = Mock::ok().await;
+    let config =
+        format!("receivers: [{{name: r, kind: webhook, url: '{}', blocks: true}}]", receiver.url);
+    let daemon = Daemon::start(&config).await;
+    daemon.post((0..9).map(|number| event("adopt", number, now() - 99.0 * HOUR))).await;
+    daemon.get("/api/v1/changes").await;
+    daemon.flush_to(&receiver).await;
+    let told = || {
+        let blocks = receiver
+            .accepted()
+            .into_iter()
+            .filter_map(|seen| seen.json()["blocks"].as_array().cloned());
+        Vec::from_iter(blocks.flatten().map(|block| block["kind"].clone()))
+    };
+    daemon.post([event("burn", 0, now() - 50.0 * HOUR)]).await;
+    until("the block", async || told() == ["burn"]).await;
+    daemon.post([json!({"type": "undo", "unit": unit(0)})]).await;
+    until("its withdrawal", async || told() == ["burn", "correction"]).await;
 }
 
 #[tokio::test]
@@ -212,7 +313,12 @@ async fn a_report_is_the_same_from_a_daemon_and_from_files_and_says_when_the_tar
     printed(&daemon, "send events");
     let period = "report --from 2024-01-03 --to 2024-01-08";
     let from_files = stdout(daemon.folder(), &format!("{period} events --json --html report.html"));
-    assert_eq!(printed(&daemon, &format!("{period} --json")), from_files);
+    let [mut from_daemon, mut from_files] =
+        [printed(&daemon, &format!("{period} --json")), from_files]
+            .map(|text| json_lines(&text).remove(0));
+    // A daemon knows how things stand now, and files only how they stood at their last event.
+    assert!(from_daemon["as_of"].take().as_str() > from_files["as_of"].take().as_str());
+    assert_eq!(from_daemon, from_files);
 
     let html = std::fs::read_to_string(daemon.file("report.html")).unwrap();
     for text in [&html, &printed(&daemon, period)] {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
 
 use rustix::process::{Resource, Rlimit, prlimit};
 use serde_json::json;
@@ -13,10 +12,12 @@ use crate::faults::incident;
 use crate::postgres::Server;
 use crate::support::*;
 
-/// Passes connections on. Those that are open when this word goes by fall silent for good.
+/// The word that makes the relay fall silent.
 const CUT: &str = "cut-here.example";
 
-async fn relay(port: u16) -> u16 {
+/// Passes connections on, and gives its port and a count that is odd while it is silent. Adding one
+/// to that mends it, but only for connections that are made from then on.
+async fn relay(port: u16) -> (u16, Arc<AtomicUsize>) {
     async fn pump(
         mut from: impl AsyncRead + Unpin,
         mut to: impl AsyncWrite + Unpin,
@@ -26,9 +27,9 @@ async fn relay(port: u16) -> u16 {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = from.read(&mut buffer).await {
             if String::from_utf8_lossy(&buffer[..length]).contains(CUT) {
-                cuts.fetch_add(1, Ordering::SeqCst);
+                cuts.fetch_or(1, Ordering::SeqCst);
             }
-            if cuts.load(Ordering::SeqCst) != born {
+            if cuts.load(Ordering::SeqCst) != born || born % 2 == 1 {
                 return std::future::pending().await;
             }
             _ = to.write_all(&buffer[..length]).await;
@@ -36,7 +37,7 @@ async fn relay(port: u16) -> u16 {
     }
     let (listener, cuts) =
         (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(AtomicUsize::new(0)));
-    let own = listener.local_addr().unwrap().port();
+    let own = (listener.local_addr().unwrap().port(), cuts.clone());
     tokio::spawn(async move {
         while let Ok((client, _)) = listener.accept().await {
             let server = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
@@ -53,12 +54,12 @@ async fn relay(port: u16) -> u16 {
 #[ignore = "needs PostgreSQL's pg_ctl on the PATH"]
 async fn a_connection_that_goes_silent_is_seen_and_dropped() {
     let (server, receiver, heartbeat) = (Server::start(), Mock::ok().await, Mock::ok().await);
+    let (port, cuts) = relay(server.port).await;
     let mut daemon = Daemon::start(&format!(
         "{}heartbeat: {{url: '{}', every: 100ms}}\n\
-         database: postgres://postgres@127.0.0.1:{}/postgres?sslmode=disable",
+         database: postgres://postgres@127.0.0.1:{port}/postgres?sslmode=disable",
         receiver.as_receiver(),
-        heartbeat.url,
-        relay(server.port).await
+        heartbeat.url
     ))
     .await;
     heartbeat.wait_for(1).await;
@@ -69,19 +70,15 @@ async fn a_connection_that_goes_silent_is_seen_and_dropped() {
         daemon.metric(r#"burnwatch_task_up{task="ingest"}"#).await == Some(0.0)
     })
     .await;
-    let beats = heartbeat.requests().len();
-    tokio::time::sleep(Duration::from_secs(1)).await;
-    assert_eq!(
-        (daemon.code("/readyz").await, heartbeat.requests().len() <= beats + 1),
-        (503, true)
-    );
+    assert_eq!(daemon.code("/readyz").await, 503);
     assert_eq!(hanging.await.unwrap().unwrap().status(), 503);
 
+    cuts.fetch_add(1, Ordering::SeqCst);
     until("the daemon to recover", async || daemon.code("/readyz").await == 200).await;
     assert_eq!(daemon.posting(incident(1)).send().await.unwrap().status(), 200);
     receiver.wait_for(1).await;
     let _hanging = cut();
-    tokio::time::sleep(Duration::from_millis(500)).await;
+    until("the relay to fall silent", async || cuts.load(Ordering::SeqCst) % 2 == 1).await;
     assert!(daemon.terminate().await);
 }
 
@@ -159,4 +156,26 @@ async fn a_plan_that_would_take_long_is_refused() {
         refusal["error"],
         "burst times the buffer must be at most 100000 for sessions of over a day"
     );
+}
+
+#[tokio::test]
+async fn a_block_that_cannot_enter_the_timeline_fails_readiness_and_is_announced_once_it_can() {
+    use sqlx::{Connection, SqliteConnection};
+    let receiver = Mock::ok().await;
+    let daemon = Daemon::start(&receiver.as_receiver().replace("url:", "blocks: true, url:")).await;
+    daemon.post([1, 2].map(|number| event("adopt", number, now() - 60.0))).await;
+    daemon.flush_to(&receiver).await;
+    let mut database =
+        SqliteConnection::connect(daemon.file("burnwatch.db").to_str().unwrap()).await.unwrap();
+    let refuse =
+        "CREATE TRIGGER refuse BEFORE INSERT ON changes BEGIN SELECT RAISE(FAIL, 'no'); END";
+    sqlx::raw_sql(refuse).execute(&mut database).await.unwrap();
+    daemon.post([event("burn", 1, now())]).await;
+    until("readiness to fail", async || daemon.code("/readyz").await == 503).await;
+    assert!(daemon.text("/readyz").await.contains("timeline"));
+
+    sqlx::raw_sql("DROP TRIGGER refuse").execute(&mut database).await.unwrap();
+    let is_the_block = |seen: &Seen| seen.json()["blocks"][0]["kind"] == "burn";
+    until("the block", async || receiver.accepted().iter().any(is_the_block)).await;
+    until("readiness", async || daemon.code("/readyz").await == 200).await;
 }

@@ -114,6 +114,24 @@ async fn alertmanager_receives_an_alert_and_its_resolution() {
     until("the resolution", async || pager.states("PoolEmpty") == ["firing", "resolved"]).await;
 }
 
+#[tokio::test]
+#[ignore = "needs prometheus-alertmanager"]
+async fn each_test_alert_outlasts_alertmanagers_group_wait() {
+    let (pager, folder) = (Mock::ok().await, tempfile::tempdir().unwrap());
+    let config = json!({
+        "route": {"receiver": "pager", "group_wait": "2s", "group_interval": "1s"},
+        "receivers": [{"name": "pager", "webhook_configs": [{"url": pager.url}]}],
+    });
+    let flags = ["--storage.path=data", "--cluster.listen-address="];
+    let alertmanager = Program::start("prometheus-alertmanager", &config, &flags).await;
+    let receiver = json!({"name": "am", "kind": "alertmanager", "url": alertmanager.url});
+    std::fs::write(folder.path().join("c"), format!("receivers: [{receiver}]")).unwrap();
+    for count in [1, 2] {
+        assert!(stdout(folder.path(), "test-alert --config c").starts_with("am: accepted."));
+        assert_eq!(pager.wait_for(count).await[count - 1].json()["status"], "firing");
+    }
+}
+
 /// Two mirrors and a third to come, which a censor can cut off from the vantage in the region.
 struct Mirrors {
     servers: Vec<Mock>,

@@ -142,8 +142,8 @@ async fn a_probe_token_gives_the_vantage_and_region_and_can_claim_no_other() {
     let daemon = Daemon::start(&format!("auth: {{tokens: {tokens}}}")).await;
     for (token, labels, ago, expected) in [
         ("feeder", &[("region", "control")][..], 9.0, 204),
-        ("prober", &[("region", "control")], 8.0, 403),
-        ("prober", &[("vantage", "other")], 7.0, 403),
+        ("prober", &[("region", "control")], 8.0, 400),
+        ("prober", &[("vantage", "other")], 7.0, 400),
         ("prober", &[], 6.0, 204),
         ("reader", &[], 5.0, 403),
         ("nobody", &[], 4.0, 401),
@@ -155,6 +155,92 @@ async fn a_probe_token_gives_the_vantage_and_region_and_can_claim_no_other() {
         probes(&daemon),
         ["secret1.example remote-write control true", "secret1.example tehran IR true"]
     );
+}
+
+const PROBERS: &str = "auth:
+  tokens:
+    - {token: tehran, role: probe, vantage: tehran, region: IR}
+    - {token: shiraz, role: probe, vantage: shiraz, region: IR}
+    - {token: reader, role: read}";
+
+/// Whether remote write reads as up, and its warnings.
+async fn standing(daemon: &Daemon) -> (bool, String) {
+    let status = daemon.request(Method::GET, "/api/v1/status").bearer_auth("reader").send().await;
+    let source = status.unwrap().json::<Value>().await.unwrap()["sources"][0].take();
+    assert!(!source.to_string().contains("secret"), "{source}");
+    (source["up"].as_bool().unwrap(), source["warnings"].to_string())
+}
+
+#[tokio::test]
+async fn a_foreign_series_is_refused_and_those_beside_it_are_stored() {
+    let daemon = Daemon::start(PROBERS).await;
+    for ago in [20.0, 10.0] {
+        let request =
+            [("secret1.example", "eu-west"), ("secret2.example", "IR")].map(|(unit, region)| {
+                series(&success(unit, &[("region", region)]), now(), &[(ago, 1.0)])
+            });
+        assert_eq!(code(pushing(&daemon, &request.concat()).bearer_auth("tehran")).await, 400);
+    }
+    assert_eq!(probes(&daemon), ["secret2.example tehran IR true"; 2]);
+    assert!(standing(&daemon).await.1.contains("from tehran: a series could not be stored"));
+}
+
+#[tokio::test]
+async fn a_sender_that_gives_no_probe_is_seen_beside_one_that_works() {
+    let daemon = Daemon::start(&format!("{PROBERS}\ncanaries: [secret1.example]")).await;
+    let sample = |metric, job, value| {
+        let labels = [("__name__", metric), ("instance", "secret1.example"), ("job", job)];
+        pushing(&daemon, &series(&labels, now(), &[(1.0, value)]))
+    };
+    let working = || sample("probe_success", "mirrors", 1.0);
+    let second_version = "application/x-protobuf;proto=io.prometheus.write.v2.Request";
+    for (request, expected, cause) in [
+        (sample("node_load1", "node", 1.0), 204, "no probe"),
+        (sample("up", "mirrors", 0.0), 204, "no probe"),
+        (working().header("content-encoding", "zstd"), 415, "Snappy"),
+        (working().header("content-type", second_version), 415, "protobuf_message"),
+    ] {
+        assert_eq!(code(request.bearer_auth("tehran")).await, expected);
+        assert!(!standing(&daemon).await.0, "{cause}");
+        assert_eq!(code(working().bearer_auth("shiraz")).await, 204);
+        let (_, warnings) = standing(&daemon).await;
+        assert!(warnings.contains(cause) && !warnings.contains("shiraz"), "{warnings}");
+    }
+}
+
+#[tokio::test]
+async fn other_metrics_beside_probes_are_no_trouble_but_a_prober_that_is_down_is() {
+    let daemon = Daemon::start("canaries: [secret1.example]").await;
+    let push = async |metric, job, value| {
+        let labels = [("__name__", metric), ("instance", "secret1.example"), ("job", job)];
+        assert_eq!(code(pushing(&daemon, &series(&labels, now(), &[(1.0, value)]))).await, 204);
+    };
+    assert_eq!(code(pushing(&daemon, &[]).header("content-encoding", "zstd")).await, 415);
+    push("node_load1", "node", 1.0).await;
+    push("probe_success", "mirrors", 1.0).await;
+    push("up", "node", 0.0).await;
+    assert_eq!(standing(&daemon).await, (true, "[]".to_owned()));
+    push("up", "mirrors", 0.0).await;
+    assert!(standing(&daemon).await.1.contains("`up` is 0"));
+}
+
+#[tokio::test]
+async fn two_replicas_that_push_at_once_count_a_check_once() {
+    let (daemon, end) = (Daemon::start("remote_write: [{preset: gatus}]").await, now());
+    for round in 1..=20 {
+        let push = |replica, offset: f64| {
+            let labels = [
+                ("__name__", "gatus_results_total"),
+                ("name", "secret1.example"),
+                ("replica", replica),
+                ("success", "true"),
+            ];
+            let sample = (300.0 - 10.0 * f64::from(round) - offset, f64::from(round));
+            code(pushing(&daemon, &series(&labels, end, &[sample])))
+        };
+        assert_eq!(tokio::join!(push("a", 0.0), push("b", 3.0)), (204, 204));
+    }
+    assert_eq!(probes(&daemon).len(), 20);
 }
 
 #[tokio::test]

@@ -93,7 +93,11 @@ async fn telegram_gets_plain_text() {
     });
     let [firing, _] =
         incident(&server.await, "kind: telegram, url: 'URL', token: '1:a', chat_id: -100", 1).await;
-    assert!(firing.json()["text"].as_str().unwrap().contains(POOL));
+    let body = firing.json();
+    let text = body["text"].as_str().unwrap();
+    let before = text.split_once("@everyone").unwrap().0.encode_utf16().count();
+    assert!(text.contains(POOL));
+    assert_eq!(body["entities"], json!([{"type": "code", "offset": before, "length": 9}]));
 }
 
 #[tokio::test]
@@ -255,4 +259,35 @@ async fn test_alert_reports_on_each_receiver() {
         (Some(1), &b"good: delivered\nbad: HTTP 403 Forbidden\n"[..])
     );
     assert_eq!(good.states("TestAlert"), ["firing", "resolved"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_chats_refusal_is_given_with_its_cause_and_never_with_a_name() {
+    let telegram = "telegram, token: t, chat_id: 1";
+    for (kind, reply, expected) in [
+        (
+            "discord",
+            json!({"code": 220_001}),
+            ": the webhook is in a forum channel: add `?thread_id=`",
+        ),
+        (
+            "discord",
+            json!({"code": 50_035, "message": "Invalid Form Body"}),
+            ": Invalid Form Body\n",
+        ),
+        (
+            telegram,
+            json!({"description": "Bad Request: chat not found"}),
+            ": chat not found: check `chat_id`",
+        ),
+        (telegram, json!({"description": "Bad Request: TOPIC_CLOSED"}), ": TOPIC_CLOSED\n"),
+        (telegram, json!({"description": "Bad Request: wrong URL secret.example"}), "\n"),
+    ] {
+        let server = Mock::new(move |_| (StatusCode::BAD_REQUEST, reply.to_string())).await;
+        let folder = tempfile::tempdir().unwrap();
+        let config = format!("receivers: [{{name: chat, url: '{}', kind: {kind}}}]", server.url);
+        std::fs::write(folder.path().join("c"), config).unwrap();
+        let said = String::from_utf8(run(folder.path(), "test-alert --config c").stdout).unwrap();
+        assert!(said.starts_with(&format!("chat: HTTP 400 Bad Request{expected}")), "{said}");
+    }
 }

@@ -67,3 +67,22 @@ async fn a_closed_pipe_does_not_hide_a_critical_status() {
     status.args(["status", "--url", &daemon.url]).stdout(Stdio::from(writer));
     assert_eq!(status.status().unwrap().code(), Some(2));
 }
+
+#[tokio::test]
+async fn a_slip_in_a_query_is_refused_and_shows_no_names() {
+    let daemon = Daemon::start("service_discovery: true").await;
+    daemon.post([event("adopt", 1, now())]).await;
+    for (query, code) in [
+        ("targets?region=IR", 200),
+        ("targets?regoin=IR", 400),
+        ("targets?vantage=v", 400),
+        ("units?Region=IR", 400),
+        ("units?country=IR", 400),
+        ("units?sites[]=x", 400),
+        ("status?pol=a", 400),
+        ("history?regions=IR", 400),
+        ("status?t=1&_=2", 200),
+    ] {
+        assert_eq!(daemon.code(&format!("/api/v1/{query}")).await, code, "{query}");
+    }
+}

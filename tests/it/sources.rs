@@ -74,6 +74,27 @@ async fn an_inventory_is_followed_across_a_flicker_a_restart_and_failures() {
 }
 
 #[tokio::test]
+async fn a_source_selects_its_entries_and_warns_of_names_that_change_at_each_fetch() {
+    let server = Mock::new(|seen| {
+        let link = format!("vless://id@192.0.2.1:443?sni=r{}.secret.example", seen.number);
+        json!({"links": [link], "help": "https://stranger.example"}).to_string()
+    })
+    .await;
+    let daemon =
+        Daemon::start(&config("inventory", &server, "select: $.links, unit_from: name")).await;
+    polls(&daemon, 3).await;
+    let warnings = source(&daemon).await["warnings"].to_string();
+    assert!(
+        warnings.contains("`unit: registrable_domain`") && !warnings.contains("secret"),
+        "{warnings}"
+    );
+    assert_eq!(
+        Vec::from_iter(daemon.stored("adopt").iter().map(|event| &event["unit"])),
+        ["r0.secret.example"]
+    );
+}
+
+#[tokio::test]
 async fn an_exporter_is_asked_about_the_right_names_and_its_absence_is_silence() {
     let server = Mock::new(|seen| {
         format!(
@@ -163,6 +184,31 @@ async fn prometheus_is_backfilled_in_pages_and_each_sample_counts_once() {
             .all(|seen| seen.parameters()["time"].parse::<f64>().unwrap() > end)
     );
     withstand_failures(&daemon, &server).await;
+}
+
+#[tokio::test]
+async fn a_source_sends_its_headers_and_only_to_its_own_host() {
+    let tenant = "headers: {X-Scope-OrgID: hunter2}";
+    let mimir = Mock::new(|seen| match seen.header("x-scope-orgid") {
+        "hunter2" => (StatusCode::OK, r#"{"data":{"result":[]}}"#),
+        _ => (StatusCode::UNAUTHORIZED, "no org id"),
+    })
+    .await;
+    let daemon =
+        Daemon::start(&config("prometheus", &mimir, &format!("backfill: 1m, {tenant}"))).await;
+    polls(&daemon, 1).await;
+    assert_eq!(source(&daemon).await["up"], true);
+
+    let elsewhere = Mock::new(|_| "secret1.example\n").await;
+    let target = elsewhere.url.clone();
+    let list = Mock::new(move |_| axum::response::Redirect::temporary(&target)).await;
+    let daemon = Daemon::start(&config("inventory", &list, tenant)).await;
+    polls(&daemon, 1).await;
+    assert!(source(&daemon).await["error"].as_str().unwrap().contains("another host"));
+    assert!(elsewhere.requests().is_empty() && !daemon.log().contains("hunter2"));
+
+    let _daemon = Daemon::start(&config("inventory", &list, "headers: {User-Agent: clash}")).await;
+    assert_eq!(elsewhere.wait_for(1).await[0].header("user-agent"), "clash");
 }
 
 #[tokio::test]

@@ -112,7 +112,11 @@ async fn a_database_of_each_schema_opens_whole() {
             daemon.get("/api/v1/units?unit=new.example").await["units"][0]["minted"] == true
         })
         .await;
-        let export = json_lines(&stdout(daemon.folder(), "export"));
+        let mut export = json_lines(&stdout(daemon.folder(), "export"));
+        let conclusions = export.iter_mut().filter(|event| event["cause"] == "blocked");
+        for conclusion in conclusions.filter(|_| schema < 5) {
+            assert_eq!(conclusion.as_object_mut().unwrap().remove("origin").unwrap(), "probes");
+        }
         let is_record = |event: &&Value| event["type"] == "document";
         assert!(
             events.iter().filter(|event| !is_record(event)).all(|event| export.contains(event))
@@ -130,9 +134,8 @@ async fn a_database_of_each_schema_opens_whole() {
             0
         );
         assert_eq!(daemon.get("/api/v1/silences").await["silences"][0]["alert"], "MassBurn");
-        receiver.wait_for(1).await;
-        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
-        assert_eq!(receiver.states("PoolEmpty"), ["firing"]);
+        daemon.flush_to(&receiver).await;
+        assert_eq!(receiver.states("PoolEmpty"), ["firing"; 2], "its own, and the marker's");
     }
 }
 
@@ -185,4 +188,13 @@ async fn a_pool_that_was_blind_under_schema_1_is_still_blind() {
         assert!((status["lambda_disc_per_day"]["estimate"].as_f64().unwrap() - 4.6).abs() < 0.05);
         daemon.restart().await;
     }
+}
+
+#[tokio::test]
+async fn a_reserve_that_was_released_under_schema_4_still_serves() {
+    let (root, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")), tempfile::tempdir().unwrap());
+    let sample = root.join("tests/databases/schema-4-released.db");
+    std::fs::copy(sample, folder.path().join("burnwatch.db")).unwrap();
+    let units = Daemon::start_in(folder, "").await.get("/api/v1/units").await;
+    assert_eq!([0, 1].map(|place| &units["units"][place]["reserve"]), [false, true]);
 }

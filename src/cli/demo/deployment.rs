@@ -1,7 +1,9 @@
-//! The demo's deployment: four news sites whose censor speeds up now and then, and a few proxies.
+//! The demo's deployment: four news sites whose censor speeds up for a day, a few proxies, and the past of
+//! a pool with spares.
 
 use std::iter::Peekable;
 use std::net::SocketAddr;
+use std::ops::Range;
 use std::path::Path;
 
 use anyhow::Result;
@@ -9,29 +11,30 @@ use serde_json::json;
 
 use crate::config::Config;
 use crate::event::{Event, Fact};
-use crate::lab::scenario::{CANARY, Change, Minter, Probing, REGION, Scenario};
+use crate::lab::scenario::{CANARY, Censor, Change, Minter, Probing, REGION, Scenario};
 use crate::model::world::{self, Sites, World};
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
 pub const INTRODUCTION: &str = "\
 A simulated deployment. Four news sites have two mirrors each. The censor blocks about five a day,
-and a pipeline replaces each in about two hours. A second pool holds proxies.";
+and a pipeline replaces each in about two hours. Six radio sites have one mirror each and share
+two spares, and `burnwatch rotate` looks after them. A third pool holds proxies.";
 
 /// How long it has been running when the demo starts.
 const HISTORY: Span = Span::days(14);
-const FIRST_SURGE: Span = Span::days(1);
-const SURGE_LENGTH: Span = Span::days(2);
-const SURGE_EVERY: Span = Span::days(10);
+/// When the censor is faster, counted from the start of the demo. There is only one such time, and it is
+/// short enough for the pool's record to meet the target afterwards.
+pub const SURGE_LASTS: Range<Span> = Span::days(1)..Span::days(2);
 /// How many times as fast the censor then burns.
 pub const SURGE: f64 = 5.0;
 const PROXIES: u32 = 6;
 const SPARE_PROXIES: [&str; 2] = ["spare-1.alder.example", "spare-2.birch.example"];
-
-pub fn is_surging(elapsed: Span) -> bool {
-    elapsed >= FIRST_SURGE
-        && (elapsed - FIRST_SURGE).as_secs() % SURGE_EVERY.as_secs() < SURGE_LENGTH.as_secs()
-}
+pub const RADIO: &str = "radio";
+const RADIO_SITES: u32 = 6;
+const RADIO_SPARES: u32 = 2;
+/// In the region. There is a control besides.
+pub const VANTAGES: u32 = 3;
 
 /// The spare proxies are read from a list, so that the demo has a source to show.
 pub fn config(folder: &Path, listen: SocketAddr, receiver: SocketAddr) -> Result<Config> {
@@ -44,7 +47,8 @@ pub fn config(folder: &Path, listen: SocketAddr, receiver: SocketAddr) -> Result
         "canaries": [CANARY],
         "pools": [
             {"name": "news", "regions": [REGION], "minter": {"concurrency": 2}},
-            {"name": "proxies", "regions": [REGION], "minter": {"quota": "30/week"}},
+            {"name": "proxies", "regions": [REGION], "minter": {"quota": "30/week"}, "release": "10m"},
+            {"name": RADIO, "regions": [REGION]},
         ],
         "sources": [{
             "name": "spares", "kind": "inventory", "path": spares, "pool": "proxies",
@@ -65,9 +69,10 @@ impl Upcoming {
         let size = PROXIES + SPARE_PROXIES.len() as u32;
         let with_spares =
             Event::fact(began, Fact::Buffer { pool: Some(proxies.pool.clone()), size });
-        let streams: [Box<dyn Iterator<Item = Event> + Send>; 3] = [
+        let streams: [Box<dyn Iterator<Item = Event> + Send>; 4] = [
             Box::new(news.run().1),
             Box::new(proxies.run().1),
+            Box::new(radio(began)?.run().1),
             Box::new([with_spares].into_iter()),
         ];
         Ok(Self(streams.map(Iterator::peekable).into()))
@@ -86,8 +91,6 @@ impl Upcoming {
 
 fn news(began: Time, length: Span) -> Result<Scenario> {
     let minter = world::Minter { concurrency: 2, ..Default::default() };
-    let surges = (0..=(length / SURGE_EVERY) as u32)
-        .map(|surge| HISTORY + FIRST_SURGE + SURGE_EVERY * surge.into());
     Ok(Scenario {
         pool: "news".parse()?,
         seed: 1,
@@ -97,18 +100,19 @@ fn news(began: Time, length: Span) -> Result<Scenario> {
         mint: minter.mint_rate(Span::hours(2)),
         burn: Rate::per_day(5.0),
         burst: 1,
-        per_unit: false,
+        censor: Censor::Steady,
         minter: Minter::Regular { jitter: 0.25 },
-        world: World { minter, sites: Some(Sites { count: 4, spare: 0 }), ..World::default() },
+        world: World { minter, sites: Some(Sites { count: 4, siteless: 0 }), ..World::default() },
         late: Span::ZERO,
+        release_hours: Default::default(),
+        retire_after: None,
         passing: None,
         expiry: None,
-        changes: surges
-            .flat_map(|start| [(start, SURGE), (start + SURGE_LENGTH, 1.0)])
-            .map(|(after, burn)| Change { after, burn, mint: 1.0 })
-            .collect(),
+        changes: [(SURGE_LASTS.start, SURGE), (SURGE_LASTS.end, 1.0)]
+            .map(|(after, burn)| Change { after: HISTORY + after, burn, ..Change::default() })
+            .into(),
         probing: Some(Probing {
-            vantages: 3,
+            vantages: VANTAGES,
             every: Span::minutes(10),
             noise: 0.01,
             trouble: false,
@@ -127,5 +131,24 @@ fn proxies(began: Time, length: Span) -> Result<Scenario> {
         changes: Vec::new(),
         probing: None,
         ..news(began, length)?
+    })
+}
+
+/// Only its past, since `rotate` takes over when the demo starts.
+fn radio(began: Time) -> Result<Scenario> {
+    let minter = world::Minter { concurrency: 2, ..Default::default() };
+    Ok(Scenario {
+        pool: RADIO.parse()?,
+        buffer: RADIO_SITES + RADIO_SPARES,
+        mint: minter.mint_rate(Span::minutes(10)),
+        world: World {
+            minter,
+            sites: Some(Sites { count: RADIO_SITES, siteless: 0 }),
+            spares: RADIO_SPARES,
+            notice: Span::minutes(20),
+            release: Span::minutes(10),
+            ..World::default()
+        },
+        ..proxies(began, Span::ZERO)?
     })
 }

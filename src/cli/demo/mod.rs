@@ -2,6 +2,7 @@
 
 mod deployment;
 mod narrator;
+mod radio;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU8;
@@ -16,12 +17,14 @@ use tokio::time::MissedTickBehavior;
 
 use self::deployment::{INTRODUCTION, Upcoming};
 use self::narrator::{Narrator, say, show_webhook};
-use super::remote::Connection;
-use super::send;
+use self::radio::Radio;
 use super::serve::{Signals, start_logging};
-use crate::config::{Config, parse_listen};
+use crate::api::Connection;
+use crate::api::client::Trust;
+use crate::config::{Config, SecretUrl, parse_listen};
 use crate::daemon::Daemon;
 use crate::engine::Clock;
+use crate::types::system_time;
 use crate::types::time::Span;
 
 /// The clock moves on by this much, once in each `STEP_TAKES`. So a day takes 12 seconds.
@@ -55,17 +58,20 @@ impl Demo {
         );
         // Ahead of the real time, so that `burnwatch send` works. And always on the same day of the
         // week, so that each run tells the same story.
-        let began = Clock::system().floor(Span::days(7)) + Span::days(7);
+        let began = system_time().floor(Span::days(7)) + Span::days(7);
         let (time, clock) = watch::channel(began);
         let daemon = Daemon::start(config, Clock::Simulated(clock)).await?;
         let (url, mut upcoming) =
             (format!("http://{}", daemon.address()), Upcoming::new(began, LONGEST)?);
-        let api = Connection::new(&url, None, None)?;
+        let base = SecretUrl::parse(&url).map_err(anyhow::Error::msg)?;
+        let connect = || Connection::new(base.clone(), None, Trust::System);
+        let (api, mut radio) = (connect()?, Radio::new(connect()?, folder.path(), began)?);
 
         let play = async {
             // In one batch, since half of the history would look like probes that have stopped.
-            send::post(&api, &upcoming.until(began), 0).await?;
-            let step_takes = STEP_TAKES / self.speed.get().into();
+            api.post(&upcoming.until(began), 0).await?;
+            radio.refresh().await?;
+            let step_takes = STEP_TAKES / u32::from(self.speed.get());
             let day_takes = Span::from(step_takes) * (Span::days(1) / STEP);
             say(format_args!("{INTRODUCTION}\n\n  Open {url}/\n"));
             say(format_args!("A day passes in {day_takes}. Ctrl-C stops the demo.\n"));
@@ -74,11 +80,14 @@ impl Demo {
             let mut pace = tokio::time::interval(step_takes);
             pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
             while now < began + LONGEST {
-                narrator.follow(now).await?;
+                narrator.follow(now, radio.is_busy()).await?;
                 pace.tick().await;
                 now = now + STEP;
                 time.send_replace(now);
-                send::post(&api, &upcoming.until(now), 3).await?;
+                if let Some(turn) = radio.step(now).await? {
+                    narrator.announce(&turn);
+                }
+                api.post(&[upcoming.until(now), radio.probes(now)?].concat(), 3).await?;
             }
             Ok(())
         };

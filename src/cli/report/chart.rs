@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::sections::minute;
-use crate::monitor::Point;
+use super::sentences::minute;
+use crate::monitor::{Point, PoolReport};
 use crate::types::words::bare_figure;
 
 /// The plotting area.
@@ -55,29 +55,41 @@ fn beta(point: &Point) -> Option<f64> {
 }
 
 /// `None` if there is nothing to draw.
-pub fn chart(points: &[Point]) -> Option<String> {
+pub fn chart(pool: &PoolReport) -> Option<String> {
+    let mut points = [pool.points.as_slice(), &pool.peaks].concat();
+    points.sort_by_key(|point| point.time);
     let (start, end) = (points.first()?.time, points.last()?.time);
-    let scale = Scale::of(points).filter(|_| start < end)?;
-    let corners = |read: fn(&Point) -> Option<f64>| -> Vec<String> {
+    let scale = Scale::of(&points).filter(|_| start < end)?;
+    let corners = |points: &[Point], read: fn(&Point) -> Option<f64>| -> Vec<String> {
         let corner = |point: &Point| {
             let x = WIDTH * ((point.time - start) / (end - start));
             Some(format!("{x:.1},{:.1}", scale.y(read(point)?)))
         };
         points.iter().filter_map(corner).collect()
     };
-    let mut band = corners(|point| Some(point.beta?.low));
-    band.extend(corners(|point| Some(point.beta?.high)).into_iter().rev());
+    // Nothing is drawn across a time in which a figure was not known.
+    let stretches = |read: fn(&Point) -> Option<f64>| {
+        points.split(move |point| read(point).is_none()).filter(|known| !known.is_empty())
+    };
+    let band = |known| {
+        let mut outline = corners(known, |point| Some(point.beta?.low));
+        outline.extend(corners(known, |point| Some(point.beta?.high)).into_iter().rev());
+        format!(r#"<polygon points="{}"/>"#, outline.join(" "))
+    };
     let tick = |value: f64| {
         let y = scale.y(value);
         format!(r#"<path d="M0 {y:.1}H{WIDTH}"/>"#)
             + &label(-8.0, y + 5.0, "end", &bare_figure(value))
     };
     let line = |class: &str, read| {
-        format!(r#"<polyline class="{class}" points="{}"/>"#, corners(read).join(" "))
+        let part = |known| {
+            format!(r#"<polyline class="{class}" points="{}"/>"#, corners(known, read).join(" "))
+        };
+        stretches(read).map(part).collect::<String>()
     };
     let drawing = [
         scale.ticks().into_iter().map(tick).collect(),
-        format!(r#"<polygon points="{}"/>"#, band.join(" ")),
+        stretches(beta).map(band).collect(),
         line("frontier", |point| point.beta_star),
         line("beta", beta),
         label(0.0, -12.0, "start", "β, on a log scale"),

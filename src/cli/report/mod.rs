@@ -2,7 +2,10 @@
 
 mod chart;
 mod html;
-mod sections;
+mod sentences;
+mod tables;
+#[cfg(test)]
+mod tests;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -10,14 +13,16 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, anyhow};
 use reqwest::Method;
 
-use self::sections::Section;
+use self::tables::{Table, tables};
 use super::inputs::Inputs;
 use super::output::Out;
 use super::remote::Remote;
 use super::show;
-use crate::http::ReportQuery;
+use crate::api::ReportQuery;
+use crate::event::Event;
 use crate::lab::replay;
 use crate::monitor::PeriodReport;
+use crate::monitor::settings::Settings;
 use crate::types::time::Span;
 
 #[derive(clap::Args)]
@@ -52,10 +57,12 @@ impl MakeReport {
         if self.json {
             return Ok(out.json(&report)?);
         }
-        writeln!(out, "{}", sections::title(&report))?;
+        writeln!(out, "{}", sentences::title(&report))?;
+        sentences::preface(&report).iter().try_for_each(|line| writeln!(out, "{line}"))?;
         for pool in &report.pools {
-            writeln!(out, "\n{}\n{}", sections::heading(pool), sections::summary(pool).join("\n"))?;
-            for Section { title, rows } in sections::tables(pool) {
+            let summary = sentences::summary(&report, pool).join("\n");
+            writeln!(out, "\n{}\n{summary}", sentences::heading(pool))?;
+            for Table { title, rows } in tables(&report, pool) {
                 writeln!(out, "\n{title}")?;
                 show::table(out, &rows)?;
             }
@@ -66,13 +73,21 @@ impl MakeReport {
     fn of_files(&self) -> Result<PeriodReport> {
         let settings = self.remote.config.settings()?;
         let events = Inputs::default().read_for_monitor(&self.files, &settings)?;
-        let last =
-            events.iter().map(|event| event.time).max().context("the files hold no events")?
-                + Span::TICK;
-        // Files say nothing of how long they were kept up, so an end that is given is believed.
-        let now = self.query.to.map_or(last, |to| to.before(last).max(last));
-        let period = self.query.period(now).map_err(|cause| anyhow!(cause))?;
-        let report = replay::report(events, settings, period, now, self.query.include_units);
-        self.query.select(report).map_err(|cause| anyhow!(cause))
+        of_events(events, settings, &self.query)
     }
+}
+
+fn of_events(events: Vec<Event>, settings: Settings, query: &ReportQuery) -> Result<PeriodReport> {
+    let last = events.iter().map(|event| event.time).max().context("the files hold no events")?;
+    // Files say nothing of how long they were kept up, so an end that is given is believed.
+    let end = last + Span::TICK;
+    let now = query.to.map_or(end, |to| to.before(end).max(end));
+    let period = query.period(now).map_err(|cause| anyhow!(cause))?;
+    let mut report = replay::report(events, settings, period, now, query.include_units);
+    report.records_end = (end < report.to).then_some(last);
+    // But a period that they do not reach at all is unknown, and not quiet.
+    if last < report.from {
+        report.pools.clear();
+    }
+    query.select(report).map_err(|cause| anyhow!(cause))
 }

@@ -8,11 +8,11 @@ use super::*;
 use crate::config::{Config, Secret};
 use crate::engine::{HistoryLoad, Journal, Retention, export};
 use crate::event::undo::{EventId, Undo, drop_undone};
-use crate::event::{Batch, Event, Fact, Listing, Moment, Probe};
-use crate::lab::scenario::{Minter, Probing, Scenario};
-use crate::lab::testing::{Replayed, at, events, seeded};
-use crate::monitor::Monitor;
-use crate::store::{Access, Appender, Change, ChangeFilter, Kind, Rules, Submission};
+use crate::event::{Batch, Event, Fact, Listing, Moment, Outcome, Probe};
+use crate::lab::scenario::{Censor, Minter, Probing, Scenario};
+use crate::lab::testing::{Replayed, at, events, seeded, traffic};
+use crate::monitor::{Monitor, Status};
+use crate::store::{Access, Admission, Appender, Change, ChangeFilter, Kind, Submission};
 use crate::types::name::{PoolName, Unit};
 use crate::types::rate::Rate;
 
@@ -37,7 +37,7 @@ fn follower(store: &Store, configs: Configs) -> Follower {
         committed: Arc::default(),
         render: |_, _| String::new(),
     });
-    Follower { checkpoint_every: 8000, window: 2000, ..follower }
+    Follower { checkpoint_every: 8000, window: 2000, budget: Span::days(1), ..follower }
 }
 
 impl Rig {
@@ -58,7 +58,7 @@ impl Rig {
     }
 
     async fn store(&self, events: Vec<Event>) {
-        let rules = Rules::from(&**self.configs.borrow());
+        let rules = Admission::from(&**self.configs.borrow());
         let mut submissions = [Submission { batch: Batch::from(events), cursor: None }];
         let outcomes = Appender::new(self.store.clone()).append(&mut submissions, &rules).await;
         assert_eq!(outcomes.unwrap()[0].as_ref().unwrap().expired, 0);
@@ -75,12 +75,16 @@ impl Rig {
     }
 
     fn restart(&mut self) {
-        self.follower = follower(&self.store, self.configs.subscribe());
+        self.follower = Follower {
+            budget: self.follower.budget,
+            ..follower(&self.store, self.configs.subscribe())
+        };
     }
 
     async fn expire(&self) {
         let (clock, config) = (Clock::wall(), self.configs.borrow().clone());
-        let retention = Retention::new(self.store.clone(), clock.clone(), HistoryLoad::new(clock));
+        let retention =
+            Retention::new(self.store.clone(), clock.clone(), HistoryLoad::new(clock, None));
         retention.sweep(config).await.unwrap();
     }
 
@@ -92,7 +96,9 @@ impl Rig {
             Ok(())
         };
         export(&self.store, write).await.unwrap();
+        let budget = self.follower.budget;
         *self = Self { events: std::mem::take(&mut self.events), ..Self::new(&self.config).await };
+        self.follower.budget = budget;
         self.store(events(&text)).await;
     }
 
@@ -100,7 +106,7 @@ impl Rig {
     async fn catch_up(&mut self) -> Vec<String> {
         self.follower.refresh().await.unwrap();
         let recomputed = self.latest().recomputing().map(ToString::to_string).collect();
-        while self.latest().is_incomplete() {
+        while self.latest().lags() {
             self.follower.behind.any_finished().await;
             self.follower.refresh().await.unwrap();
         }
@@ -118,12 +124,14 @@ impl Rig {
             (self.latest(), Replayed::new(&self.config, self.events.clone(), None).replay);
         replayed.monitor.advance(snapshot.time, &mut replayed.context);
         let statuses = replayed.monitor.statuses(snapshot.time, &mut replayed.context);
-        let told = |monitor: &Monitor, status| -> Value {
+        let told = |monitor: &Monitor, status: &Status| -> Value {
             json!([status, monitor.history(status, &snapshot.settings)])
         };
         assert_eq!(snapshot.statuses.len(), statuses.len());
-        for (ours, theirs) in snapshot.statuses.iter().zip(&statuses) {
-            assert_eq!(told(&snapshot.monitor, ours), told(&replayed.monitor, theirs));
+        for (place, ours) in snapshot.statuses.iter().enumerate() {
+            // A pool that is worked out beside the others has a time of its own.
+            let theirs = replayed.monitor.statuses(ours.time, &mut replayed.context).remove(place);
+            assert_eq!(told(&snapshot.monitor, ours), told(&replayed.monitor, &theirs));
         }
         let units = |monitor: &Monitor| {
             Vec::from_iter(
@@ -138,8 +146,11 @@ impl Rig {
 
     /// A reader who has followed the timeline, and struck out what it withdrew, has all that happened.
     async fn check_timeline(&self, snapshot: &Snapshot) {
-        let journal = Journal::new(self.store.clone(), Clock::wall());
-        journal.catch_up(snapshot).await.unwrap();
+        let Inputs { clock, health, .. } = &self.follower.inputs;
+        let journal = Journal::new(self.store.clone(), clock.clone(), health.clone());
+        for pool in journal.note(snapshot, |_| true).await.unwrap() {
+            journal.work_out(pool, snapshot).await.unwrap();
+        }
         let (changes, _) = journal.changes(&ChangeFilter::default(), u32::MAX).await.unwrap();
         let withdrawn: Vec<_> = changes.iter().filter_map(|change| change.withdraws).collect();
         let standing = changes
@@ -186,13 +197,18 @@ fn adopt(time: Time, number: i64, pool: &str) -> Event {
     Event::fact(time, Fact::Adopt(Listing::new(unit(number), pool.parse().ok())))
 }
 
+/// Every pool overspends this.
+const NO_BUDGET: Span = Span::millis(-1);
 const TWO_POOLS: &str = "retention: {probes: 1h}\npools: [{name: a}, {name: b}]";
 
 /// Ten units in each of two pools, probed each minute for 1,500, and blocked one after another.
 async fn two_pools() -> Rig {
     let probe = |minute: i64, number: i64| {
         let (ok, vantage) = (minute < 100 * (number + 1), "v".parse().unwrap());
-        Event::probe(at(minute), Probe { unit: unit(number), vantage, region: None, ok })
+        Event::probe(
+            at(minute),
+            Probe { unit: unit(number), vantage, region: None, outcome: Outcome::plain(ok) },
+        )
     };
     let probes = (1..=1500).flat_map(|minute| (0..20).map(move |number| probe(minute, number)));
     let units = (0..20).map(|number| adopt(at(0), number, ["a", "b"][number as usize % 2]));
@@ -249,6 +265,56 @@ async fn a_pool_that_is_being_recomputed_is_shown_as_it_was_and_marked() {
 }
 
 #[tokio::test]
+async fn an_event_in_one_pool_has_no_other_pool_worked_out_again() {
+    let mut rig = Rig::new(TWO_POOLS).await;
+    let burn = Event::fact(at(9), Fact::burn(Unit::or_pattern("*.u.example").unwrap(), None));
+    rig.send(vec![adopt(at(5), 1, "a"), adopt(at(6), 2, "b"), burn]).await;
+    rig.check().await;
+    for minute in [10, 7] {
+        rig.send(vec![adopt(at(minute), minute, "b")]).await;
+        rig.follower.context.timeline = Some(Vec::new());
+        rig.check().await;
+        let worked_out = rig.follower.context.timeline.take().unwrap();
+        assert!(!worked_out.is_empty() && worked_out.iter().all(|item| item.pool.as_ref() == "b"));
+    }
+}
+
+#[tokio::test]
+async fn a_pool_that_overspends_twice_is_worked_out_beside_the_others_from_then_on() {
+    let mut rig = two_pools().await;
+    rig.follower.budget = NO_BUDGET;
+    for minute in 1501..1504 {
+        rig.send(vec![adopt(at(minute), minute, "b")]).await;
+        rig.check().await;
+    }
+    rig.follower.budget = Span::days(1);
+    rig.send(vec![adopt(at(1510), 1510, "b"), adopt(at(1510), 1511, "c")]).await;
+    rig.follower.context.timeline = Some(Vec::new());
+    rig.follower.refresh().await.unwrap();
+    let worked_out = rig.follower.context.timeline.take().unwrap();
+    assert!(!worked_out.is_empty() && worked_out.iter().all(|item| item.pool.as_ref() == "c"));
+    assert!(rig.latest().lags() && !rig.latest().is_incomplete());
+    rig.check().await;
+    rig.send(vec![adopt(at(700), 700, "b")]).await;
+    assert_eq!(rig.check().await, ["b"]);
+}
+
+#[tokio::test]
+async fn a_timeline_goes_on_after_a_clock_that_was_ahead_is_put_right() {
+    let mut rig = Rig::new("").await;
+    for (minute, number) in [(100_000, 1), (50, 2), (60, 3)] {
+        rig.restart();
+        rig.follower.inputs.clock = Clock::Simulated(watch::channel(at(minute)).1);
+        rig.send(vec![
+            adopt(at(number), number, "a"),
+            Event::fact(at(number + 9), Fact::burn(unit(number), None)),
+        ])
+        .await;
+        rig.check().await;
+    }
+}
+
+#[tokio::test]
 async fn an_event_dated_ahead_waits_for_its_time() {
     let mut rig = Rig::new("").await;
     let now = Clock::wall().now();
@@ -257,6 +323,12 @@ async fn an_event_dated_ahead_waits_for_its_time() {
     rig.catch_up().await;
     assert_eq!((rig.latest().statuses[0].live, rig.follower.waiting), (1, Some(soon)));
     assert!(rig.latest().time < soon);
+
+    assert_eq!(rig.latest().todo()[0].unit, Some(unit(1)), "the to-do list does not wait");
+    let mint = Listing { replaces: Some(unit(1)), ..Listing::new(unit(2), "a".parse().ok()) };
+    rig.send(vec![Event::fact(soon + Span::seconds(1), Fact::Mint(mint))]).await;
+    rig.catch_up().await;
+    assert_eq!(rig.latest().todo(), []);
 }
 
 #[tokio::test]
@@ -289,6 +361,43 @@ async fn the_timeline_misses_nothing_of_a_long_history_or_of_a_change_far_back_i
         rig.store.changes(&filter, 9).await.unwrap().0.into_iter().map(|change| change.kind),
     );
     assert_eq!(kinds, [Kind::Adopt, Kind::Burn, Kind::Correction, Kind::Retire]);
+}
+
+/// Counts of visits, in which u0 is blocked in IR for a day, u1 in RU for good, and the logs have a gap.
+fn troubled_traffic() -> Vec<Event> {
+    traffic(0..60, 5, |hour, unit, country| match (unit, country) {
+        _ if (40.0..48.0).contains(&hour) => 0.0,
+        (0, "IR") if (9.5..33.0).contains(&hour) => 0.0,
+        (1, "RU") if hour > 20.0 => 1.0,
+        (4, _) => 0.1,
+        _ => 25.0,
+    })
+}
+
+#[tokio::test]
+async fn traffic_leads_to_the_same_through_late_logs_expiry_restarts_and_moves() {
+    for (mode, suspected_and_burned) in [("suspect", (1, 0)), ("burn", (0, 1))] {
+        let pool = format!("{{name: a, regions: [IR, RU], traffic: {mode}}}");
+        let mut rig = Rig::new(&format!("retention: {{probes: 1h}}\npools: [{pool}]")).await;
+        rig.send((0..5).map(|number| adopt(at(0), number, "a")).collect()).await;
+        for (turn, counts) in troubled_traffic().chunks(300).enumerate() {
+            let (late, prompt) =
+                counts.iter().cloned().partition(|count| count.unit() == Some(&unit(2)));
+            for counts in [prompt, late] {
+                rig.send(counts).await;
+                rig.check().await;
+            }
+            rig.expire().await;
+            if turn % 2 == 0 { rig.restart() } else { rig.move_house().await }
+        }
+        rig.check().await;
+        let (oldest, _) =
+            rig.store.block_times(rig.store.head().await.unwrap()).await.unwrap().unwrap();
+        assert!(oldest > at(55 * 60), "the counts have not expired");
+        let each =
+            Vec::from_iter(rig.latest().statuses.iter().map(|own| (own.suspected, 5 - own.live)));
+        assert_eq!(each, [(0, 0), suspected_and_burned]);
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -348,10 +457,12 @@ fn troubled_history(seed: u64, start: Time) -> Vec<Event> {
             mint: Rate::HOURLY,
             burn: Rate::HOURLY * 0.6,
             burst: 1,
-            per_unit: false,
+            censor: Censor::Steady,
             minter: Minter::Poisson,
             world: Default::default(),
             late: Span::ZERO,
+            release_hours: Default::default(),
+            retire_after: None,
             passing: "3/day:1:3h".parse().ok(),
             expiry: Some(Span::hours(20)),
             changes: Vec::new(),
@@ -370,10 +481,11 @@ fn troubled_history(seed: u64, start: Time) -> Vec<Event> {
     history
 }
 
-async fn live_through(seed: u64, steps: Vec<Step>) {
+async fn live_through(seed: u64, steps: Vec<Step>, budget: Span) {
     let start = at(1_000_000);
     let (mut rig, mut history) =
         (Rig::new(&config(0.95, 1, false)).await, troubled_history(seed, start).into_iter());
+    rig.follower.budget = budget;
     let mut mistakes = Vec::new();
     for (number, step) in (0..).zip([Step::Send(2000), Step::Look].into_iter().chain(steps)) {
         match step {
@@ -417,8 +529,9 @@ proptest! {
     fn whatever_happens_the_figures_are_those_of_a_daemon_that_kept_everything(
         seed: u64,
         steps in prop::collection::vec(step(), 10..25),
+        budget in prop::sample::select(vec![NO_BUDGET, Span::days(1)]),
     ) {
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build().unwrap();
-        runtime.block_on(live_through(seed, steps));
+        runtime.block_on(live_through(seed, steps, budget));
     }
 }

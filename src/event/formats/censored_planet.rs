@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::event::{Defaults, Event, Probe};
+use crate::event::{Defaults, Event, Outcome, Probe};
 use crate::types::name::{Region, Unit};
 use crate::types::time::{Span, Time};
 
@@ -74,7 +74,7 @@ fn event(row: &Value, defaults: &Defaults) -> Result<Option<Event>> {
         unit,
         vantage: text(VANTAGE).unwrap_or("censored-planet").parse().context("its vantage")?,
         region: region.and_then(Region::specific),
-        ok: !blocked,
+        outcome: Outcome::plain(!blocked),
     };
     Ok(Some(Event::probe(time, probe)))
 }

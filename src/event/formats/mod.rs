@@ -1,5 +1,7 @@
 //! Other systems' data, turned into ordinary events.
 
+pub mod access_log;
+pub mod blackbox;
 pub mod censored_planet;
 pub mod inventory;
 pub mod ooni;

@@ -6,8 +6,8 @@ use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::event::{Defaults, Event, Probe};
-use crate::types::name::{Region, Unit};
+use crate::event::{Defaults, Diagnosis, Event, Outcome, Probe, Stage};
+use crate::types::name::{Failure, Region, Unit};
 use crate::types::time::Time;
 
 const TEST: &str = "web_connectivity";
@@ -20,7 +20,7 @@ const NO_SUCH_NAME: u64 = 4;
 /// The fields of all three forms.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-pub struct Record {
+pub struct Measurement {
     pub measurement_uid: Option<String>,
     measurement_start_time: Option<String>,
     test_name: Option<String>,
@@ -33,7 +33,7 @@ pub struct Record {
     failure: Option<bool>,
     /// JSON inside a string, and empty if OONI does not have it.
     raw_measurement: Option<String>,
-    pub results: Option<Vec<Record>>,
+    pub results: Option<Vec<Measurement>>,
     pub metadata: Metadata,
 }
 
@@ -51,10 +51,60 @@ struct TestKeys {
     blocking: Value,
     accessible: Option<bool>,
     x_status: Value,
+    dns_experiment_failure: Value,
+    http_experiment_failure: Value,
+    tcp_connect: Option<Vec<Connection>>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct Connection {
+    ip: Option<String>,
+    status: ConnectionStatus,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default)]
+struct ConnectionStatus {
+    blocked: Option<bool>,
+    failure: Value,
+}
+
+impl TestKeys {
+    fn diagnosis(&self) -> Diagnosis {
+        // What follows a colon is free text, which may hold the name.
+        let word = |failure: &Value| failure.as_str()?.split(':').next()?.parse::<Failure>().ok();
+        let at =
+            |stage, failure| Diagnosis { failed_at: Some(stage), failure, ..Diagnosis::default() };
+        let of_fetch = word(&self.http_experiment_failure);
+        match self.blocking.as_str() {
+            Some("dns") => at(Stage::Dns, word(&self.dns_experiment_failure)),
+            Some("tcp_ip") => {
+                let blocked =
+                    self.tcp_connect.iter().flatten().find(|one| one.status.blocked == Some(true));
+                let ip = blocked.and_then(|one| one.ip.as_ref()?.parse().ok());
+                // OONI gives this verdict only where DNS agrees with its control's.
+                Diagnosis {
+                    ip,
+                    other_name_ok: Some(false),
+                    ..at(Stage::Connect, blocked.and_then(|one| word(&one.status.failure)))
+                }
+            }
+            Some("http-diff") => at(Stage::Http, Some(Failure::BLOCK_PAGE)),
+            _ if of_fetch.as_ref().is_some_and(|failure| {
+                failure.as_ref().starts_with("ssl_") && failure.as_ref() != "ssl_failed_handshake"
+            }) =>
+            {
+                at(Stage::Certificate, of_fetch)
+            }
+            Some("http-failure") => at(Stage::Http, of_fetch),
+            _ => Diagnosis::default(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Outcome {
+pub enum Verdict {
     Reachable,
     Blocked,
     DownEverywhere,
@@ -63,33 +113,40 @@ pub enum Outcome {
     NeedsRaw,
 }
 
-impl Record {
-    pub fn outcome(&self) -> Result<Outcome> {
+impl Measurement {
+    pub fn verdict(&self) -> Result<Verdict> {
         if self.test_name.as_deref().is_some_and(|name| name != TEST) || !self.input.is_string() {
-            return Ok(Outcome::Inconclusive);
+            return Ok(Verdict::Inconclusive);
         }
         if let Some(raw) = self.raw_measurement.as_ref().filter(|raw| !raw.is_empty()) {
-            return super::reply::<Self>(raw.as_bytes()).context("raw_measurement")?.outcome();
+            return super::reply::<Self>(raw.as_bytes()).context("raw_measurement")?.verdict();
         }
         Ok(match &self.test_keys {
-            Some(TestKeys { blocking: Value::String(_), .. }) => Outcome::Blocked,
+            Some(TestKeys { blocking: Value::String(_), .. }) => Verdict::Blocked,
             Some(TestKeys { x_status, .. })
                 if x_status.as_u64().is_some_and(|flags| flags & NO_SUCH_NAME != 0) =>
             {
-                Outcome::DownEverywhere
+                Verdict::DownEverywhere
             }
             Some(TestKeys { blocking: Value::Bool(false), accessible: Some(true), .. }) => {
-                Outcome::Reachable
+                Verdict::Reachable
             }
             Some(TestKeys { blocking: Value::Bool(false), accessible: Some(false), .. }) => {
-                Outcome::DownEverywhere
+                Verdict::DownEverywhere
             }
-            None if self.confirmed == Some(true) => Outcome::Blocked,
-            None if self.failure == Some(true) => Outcome::Inconclusive,
-            None if self.anomaly == Some(true) => Outcome::Blocked,
-            None if self.anomaly == Some(false) => Outcome::NeedsRaw,
-            _ => Outcome::Inconclusive,
+            None if self.confirmed == Some(true) => Verdict::Blocked,
+            None if self.failure == Some(true) => Verdict::Inconclusive,
+            None if self.anomaly == Some(true) => Verdict::Blocked,
+            None if self.anomaly == Some(false) => Verdict::NeedsRaw,
+            _ => Verdict::Inconclusive,
         })
+    }
+
+    /// At which step a measurement that failed did so. A row of a listing does not say.
+    fn diagnosis(&self) -> Diagnosis {
+        let raw =
+            self.raw_measurement.as_ref().and_then(|raw| super::reply::<Self>(raw.as_bytes()).ok());
+        raw.as_ref().unwrap_or(self).test_keys.as_ref().map(TestKeys::diagnosis).unwrap_or_default()
     }
 
     /// Whether it is the API's way of saying that it has no such measurement.
@@ -105,9 +162,9 @@ impl Record {
             .context("measurement_start_time")
     }
 
-    /// The probes that `outcome` amounts to. Each network is a vantage.
-    pub fn events(&self, outcome: Outcome, defaults: &Defaults) -> Result<Vec<Event>> {
-        if matches!(outcome, Outcome::Inconclusive | Outcome::NeedsRaw) {
+    /// The probes that `verdict` amounts to. Each network is a vantage.
+    pub fn events(&self, verdict: Verdict, defaults: &Defaults) -> Result<Vec<Event>> {
+        if matches!(verdict, Verdict::Inconclusive | Verdict::NeedsRaw) {
             return Ok(Vec::new());
         }
         let time = self.time()?.or(defaults.time).context("it has no time: give --time")?;
@@ -129,7 +186,11 @@ impl Record {
                 .without_port(),
             vantage: network.parse().context("probe_asn")?,
             region: region.and_then(Region::specific),
-            ok: outcome == Outcome::Reachable,
+            outcome: if verdict == Verdict::Reachable {
+                Outcome::plain(true)
+            } else {
+                Outcome::new(false, self.diagnosis())
+            },
         };
         let control = Probe {
             vantage: CONTROL_VANTAGE.parse()?,
@@ -137,7 +198,7 @@ impl Record {
             ..probe.clone()
         };
         let probes =
-            std::iter::once(probe).chain((outcome == Outcome::DownEverywhere).then_some(control));
+            std::iter::once(probe).chain((verdict == Verdict::DownEverywhere).then_some(control));
         let event = |(probe, suffix): (Probe, &str)| Event {
             id: self.measurement_uid.as_ref().map(|uid| format!("ooni:{uid}{suffix}").into()),
             ..Event::probe(time, probe)
@@ -150,7 +211,7 @@ impl Record {
 pub fn read(reader: impl BufRead, defaults: &Defaults, events: &mut Vec<Event>) -> Result<usize> {
     let mut inconclusive = 0;
     let mut seen = std::collections::HashSet::new();
-    super::each_record(reader, |mut record: Record| {
+    super::each_record(reader, |mut record: Measurement| {
         if record.results.is_none()
             && record.raw_measurement.is_none()
             && record.test_name.is_none()
@@ -160,7 +221,7 @@ pub fn read(reader: impl BufRead, defaults: &Defaults, events: &mut Vec<Event>) 
         }
         for record in record.results.take().unwrap_or_else(|| vec![record]) {
             if record.measurement_uid.clone().is_none_or(|uid| seen.insert(uid)) {
-                let found = record.events(record.outcome()?, defaults)?;
+                let found = record.events(record.verdict()?, defaults)?;
                 inconclusive += usize::from(found.is_empty());
                 events.extend(found);
             }

@@ -1,7 +1,7 @@
 //! The metrics of the daemon itself, and of its sources and receivers.
 
 use super::Page;
-use crate::engine::PeerHealth;
+use crate::api::PeerHealth;
 use crate::http::Handles;
 use crate::types::time::Time;
 

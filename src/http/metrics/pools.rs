@@ -1,7 +1,9 @@
 //! The metrics of pools and vantages.
 
 use super::Page;
+use crate::event::{FaultKind, Scope};
 use crate::model::calendar::Rhythm;
+use crate::model::record::LostTo;
 use crate::monitor::{AlertName, Estimate, ProviderStatus, Status, VantageReport};
 use crate::types::limits;
 use crate::types::rate::Rate;
@@ -42,8 +44,13 @@ const GAUGES: &[Reading<f64>] = &[
     ("above_frontier_probability", "The chance that beta is past the frontier.", |s| s.p_above_frontier),
     ("required_mint_per_second", "The mint capacity that would just meet alpha.", |s| s.required_mint_per_day),
     ("required_buffer_units", "The buffer that would just meet alpha.", |s| s.required_buffer.map(f64::from)),
-    ("required_spare_units", "The reserves to hold, to replace every loss at once.", |s| s.required_spares.map(f64::from)),
+    ("required_spare_units", "The reserves to hold.", |s| s.required_spares.map(f64::from)),
     ("required_lead_time_seconds", "The lead time that would just meet alpha.", |s| s.required_lead_time_seconds),
+    ("notice_seconds", "The mean time from a block until its replacement is ordered.", |s| s.notice_seconds),
+    ("required_notice_seconds", "The longest time to notice that would meet alpha.", |s| s.required_notice_seconds),
+    ("release_seconds", "The mean time that it takes to release a spare.", |s| s.release_seconds),
+    ("required_release_seconds", "The longest time to release that would meet alpha.", |s| s.required_release_seconds),
+    ("advised_retire_after_seconds", "The highest age at which ordering a successor would meet alpha.", |s| s.advised_retire_after_seconds),
     ("minter_lead_time_seconds", "The working time that a replacement takes, or the mean wait for a run.", |s| s.minter.lead_time_seconds),
     ("minter_concurrency", "The units that the minter works on at once, or can mint in one run.", |s| s.minter.concurrency.map(f64::from)),
     ("minter_quota_size", "The mints that the quota allows in each period.", |s| s.minter.quota.as_ref().map(|quota| quota.size.into())),
@@ -64,12 +71,20 @@ const GAUGES: &[Reading<f64>] = &[
     ("horizon_seconds", "How far ahead the chance of emptying looks.", |s| Some(s.horizon_seconds)),
     ("predicted_availability_ratio", "The share of sessions that today's rates keep reachable.", |s| s.availability.predicted_interval),
     ("predicted_average_availability_ratio", "The share of time that today's rates keep service up.", |s| s.availability.predicted_avg),
+    ("expected_availability_ratio", "The share of sessions that today's set-up would keep over a stretch like the pool's record.", |s| s.availability.expected_interval),
     ("observed_availability_ratio", "The share of recent sessions that stayed reachable.", |s| s.availability.observed_interval),
     ("observed_average_availability_ratio", "The share of recent time with a live unit.", |s| s.availability.observed_avg),
     ("address_endpoints", "Endpoints in the address layer.", |s| s.address.endpoints.map(f64::from)),
     ("address_rotation_per_second", "Rotation rate of one endpoint.", |s| s.address.rotation_per_day),
     ("address_discovery_per_second", "Discovery rate of one endpoint.", |s| s.address.discovery_per_day),
     ("live_units_without_largest_provider", "Units left if the largest provider is lost.", |s| s.live_without_largest_provider.map(f64::from)),
+    ("todo_items", "Items on the to-do list.", |s| Some(s.todo.into())),
+    ("todo_age_seconds", "How long the oldest item on the to-do list has waited.", |s| Some(s.todo_since.map_or(0.0, |since| (s.time - since).as_secs()))),
+    ("suspected_units", "Live units that may be blocked, by their traffic or on a person's word.", |s| Some(s.suspected.into())),
+    ("unjudged_units", "Units before readers with too few visits to show a block.", |s| Some(s.traffic.as_ref()?.unjudged.into())),
+    ("unprobed_units", "Units before readers that no vantage of the region probes.", |s| Some(s.unprobed.into())),
+    ("silent_vantages", "Vantages and controls that have stopped.", |s| Some(s.silent_vantages.len() as f64)),
+    ("certificate_expiry_timestamp_seconds", "When the first certificate expires, if that is soon.", |s| s.causes.first_certificate_expiry.map(|time| time.as_secs())),
     ("sites", "Sites served.", |s| Some(s.sites.into())),
     ("uncovered_sites", "Sites with no live unit.", |s| Some(s.sites_uncovered.into())),
     ("dispersion_ratio", "The variance of burn counts over Poisson's.", |s| s.fit.dispersion),
@@ -96,6 +111,25 @@ pub fn render_pools(statuses: &[Status], vantages: &[VantageReport]) -> String {
     }
     providers(&mut page, statuses);
     calendars(&mut page, statuses);
+    causes(&mut page, statuses);
+    let dark = statuses.iter().filter(|status| status.site_labels).flat_map(|status| {
+        let sites = status.uncovered_sites.iter().chain(&status.causes.sites_down);
+        sites.map(|site| ([status.pool.as_ref(), status.region.as_ref(), site.as_ref()], Some(1.0)))
+    });
+    page.add(
+        "site_dark",
+        "1 while the site has no unit that works, in a pool with `site_labels`.",
+        ["pool", "region", "site"],
+        dark,
+    );
+    let lost = statuses.iter().flat_map(|status| {
+        let causes = status.availability.lost_to.into_iter().flat_map(LostTo::causes);
+        causes.map(|(cause, share)| {
+            ([status.pool.as_ref(), status.region.as_ref(), cause], Some(share))
+        })
+    });
+    let help = "The share of sessions that would be lost to this cause, over a stretch like the pool's record.";
+    page.add("expected_lost_sessions_ratio", help, ["pool", "region", "cause"], lost);
 
     let names: Vec<_> = AlertName::all().map(|name| (name, name.to_string())).collect();
     let alerts = statuses.iter().flat_map(|status| {
@@ -154,6 +188,37 @@ fn per_pool(
         .iter()
         .map(|status| ([status.pool.as_ref(), status.region.as_ref()], read(status).map(convert)));
     page.add(name, help, ["pool", "region"], series);
+}
+
+fn causes(page: &mut Page, statuses: &[Status]) {
+    fn series<'a>(
+        status: &'a Status,
+        label: &'a str,
+        units: Option<&u32>,
+    ) -> ([&'a str; 3], Option<f64>) {
+        (
+            [status.pool.as_ref(), status.region.as_ref(), label],
+            Some(units.copied().unwrap_or(0).into()),
+        )
+    }
+    let burned = statuses.iter().flat_map(|status| {
+        Scope::ALL.map(|scope| series(status, scope.as_str(), status.causes.burned.get(&scope)))
+    });
+    page.add(
+        "unreplaced_units",
+        "Burned units that wait for a replacement, by what was blocked.",
+        ["pool", "region", "scope"],
+        burned,
+    );
+    let failing = statuses.iter().flat_map(|status| {
+        FaultKind::ALL.map(|kind| series(status, kind.as_str(), status.causes.faults.get(&kind)))
+    });
+    page.add(
+        "failing_units",
+        "Live units that serve nobody, by why.",
+        ["pool", "region", "fault"],
+        failing,
+    );
 }
 
 fn calendars(page: &mut Page, statuses: &[Status]) {

@@ -1,4 +1,4 @@
-// A line chart in SVG. Its caption reads out the values under the pointer or the arrow keys.
+// A line chart in SVG. Its caption reads out the values under the pointer, a tap or the arrow keys.
 
 import { html, part, svg } from "./dom.js";
 
@@ -28,13 +28,18 @@ import { html, part, svg } from "./dom.js";
  * @property {(x: number) => string} xText
  * @property {(y: number) => string} yText
  * @property {{x: number, y: number, text: string}} [dot]
+ * @property {(from: number, to: number) => void} [zoom] Takes the stretch that the reader has dragged across.
  */
 
 const MARGIN = { left: 60, right: 12, top: 12, bottom: 40 };
+/** A drag that is shorter than this is a click. */
+const LEAST_DRAG_PIXELS = 12;
 export const ROUND_STEPS = [-5, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5].flatMap((power) => [1, 2, 5].map((digit) => Number(`${digit}e${power}`)));
 
 /** The x that each chart's reader has picked, which a redraw keeps. @type {Map<string, number>} */
 const cursors = new Map();
+/** The chart that is being dragged across, and the x at which that began. @type {{id: string, x: number} | null} */
+let drag = null;
 
 /** @param {number} from @param {number} to @param {number[]} steps @param {number} most */
 function ticks(from, to, steps, most) {
@@ -93,6 +98,7 @@ function readout(chart, index) {
 /** Draws `chart` into the figure `id`, or says why there is none. @param {string} id @param {Chart | string} chart */
 export function draw(id, chart) {
   const frame = part(id);
+  if (drag?.id === id) return;
   if (typeof chart === "string") return frame.replaceChildren(html("p", {}, chart));
   const { xs, top, bottom = 0, height, dot } = chart;
   const stretch = chart.logarithmic ? Math.log : Number;
@@ -102,8 +108,9 @@ export function draw(id, chart) {
   const rise = (/** @type {number} */ y) => stretch(Math.min(Math.max(y, bottom), top)) - stretch(bottom);
   const py = (/** @type {number} */ y) => floor - (rise(y) / rise(top)) * (floor - MARGIN.top);
 
-  const across = ticks(from, to, chart.xSteps, Math.max(width / 90, 3));
+  const across = ticks(from, to, chart.xSteps, Math.max(width / 110, 3));
   const cursor = svg("line", { class: "cursor", y1: MARGIN.top, y2: floor, visibility: "hidden" });
+  const selection = svg("rect", { class: "selection", y: MARGIN.top, height: floor - MARGIN.top });
   const picture = svg(
     "svg",
     { width, height, role: "img", "aria-label": chart.label, tabindex: 0 },
@@ -112,11 +119,12 @@ export function draw(id, chart) {
       svg("text", { x: MARGIN.left - 6, y: py(y) + 4, "text-anchor": "end" }, (chart.yTick ?? chart.yText)(y)),
     ]),
     ...across.values
-      .filter((x) => px(x) < width - 24)
+      .filter((x) => px(x) < width - 36)
       .map((x) => svg("text", { x: px(x), y: floor + 17, "text-anchor": "middle" }, chart.xTick(x, across.step))),
     svg("text", { x: (MARGIN.left + right) / 2, y: height - 4, "text-anchor": "middle" }, chart.xTitle),
     svg("text", { transform: `translate(11 ${floor / 2}) rotate(-90)`, "text-anchor": "middle" }, chart.yTitle),
     ...chart.series.toReversed().flatMap((series) => shapes(series, (i, y) => `${px(xs[i]).toFixed(1)},${py(y).toFixed(1)}`)),
+    selection,
     cursor,
   );
   if (dot) {
@@ -137,16 +145,39 @@ export function draw(id, chart) {
     // A dot has its own label, and a reading from beside it would seem to disagree.
     caption.replaceChildren(...(dot && x === undefined ? legend(chart) : readout(chart, picked())));
   };
-  picture.addEventListener("pointermove", ({ clientX }) => {
-    pick(from + ((clientX - picture.getBoundingClientRect().left - MARGIN.left) / (right - MARGIN.left)) * (to - from));
+  const under = (/** @type {PointerEvent} */ { clientX }) => {
+    const share = (clientX - picture.getBoundingClientRect().left - MARGIN.left) / (right - MARGIN.left);
+    return from + Math.min(Math.max(share, 0), 1) * (to - from);
+  };
+  const dragged = (/** @type {PointerEvent} */ event) => [drag?.x ?? under(event), under(event)].sort((a, b) => a - b);
+  picture.addEventListener("pointerdown", (event) => {
+    pick(under(event));
+    // A finger that slides reads the values, since it cannot hover.
+    if (!chart.zoom || event.pointerType !== "mouse" || event.button !== 0) return;
+    drag = { id, x: under(event) };
+    picture.setPointerCapture(event.pointerId);
   });
-  picture.addEventListener("pointerleave", () => pick(undefined));
+  picture.addEventListener("pointermove", (event) => {
+    pick(under(event));
+    const [left, end] = dragged(event).map(px);
+    selection.setAttribute("x", String(left));
+    selection.setAttribute("width", String(end - left));
+  });
+  picture.addEventListener("pointerup", (event) => {
+    const [first, last] = dragged(event);
+    drag = null;
+    if (px(last) - px(first) >= LEAST_DRAG_PIXELS) chart.zoom?.(first, last);
+  });
+  picture.addEventListener("lostpointercapture", () => (drag = null));
+  // A finger leaves as soon as it is lifted, and its reading is to stay.
+  picture.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && pick(undefined));
   picture.addEventListener("keydown", ({ key }) => {
     if (key === "Escape") pick(undefined);
     if (key === "ArrowLeft") pick(xs[Math.max(picked() - 1, 0)]);
     if (key === "ArrowRight") pick(xs[Math.min(picked() + 1, xs.length - 1)]);
   });
-  pick(cursors.get(id));
+  const kept = cursors.get(id);
+  pick(kept !== undefined && kept >= from && kept <= to ? kept : undefined);
 
   const hadFocus = frame.contains(document.activeElement);
   frame.replaceChildren(picture, caption);

@@ -12,7 +12,10 @@ function furnish(node, attributes, children) {
   return node;
 }
 
-/** @param {string} tag @param {Attributes} attributes @param {(Node | string)[]} children */
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag @param {Attributes} attributes @param {(Node | string)[]} children
+ */
 export function html(tag, attributes, ...children) {
   return furnish(document.createElement(tag), attributes, children);
 }
@@ -27,6 +30,16 @@ export function part(id) {
   const found = document.getElementById(id);
   if (!found) throw new Error(`the page has no #${id}`);
   return found;
+}
+
+/** @param {string} id */
+export function field(id) {
+  return /** @type {HTMLInputElement} */ (part(id));
+}
+
+/** Has the whole page drawn again, once the code that is running has ended. */
+export function redrawSoon() {
+  queueMicrotask(() => dispatchEvent(new Event("redraw")));
 }
 
 /**
@@ -62,9 +75,20 @@ export function row(attributes, ...cells) {
   return html("tr", attributes, ...cells.map((cell) => html("td", {}, cell)));
 }
 
+/** One of the daemon's sentences, with what it has in backticks set as code. @param {string} text */
+export function prose(text) {
+  return text.split("`").flatMap((piece, place) => (piece ? [place % 2 ? html("code", {}, piece) : piece] : []));
+}
+
 /** A unit's name, where the reader has asked for those. @param {string | undefined} name @param {string} otherwise */
 export function unitName(name, otherwise) {
   return name ? html("code", {}, name) : otherwise;
+}
+
+/** ": a.example, b.example and 3 more", or nothing with no names. @param {string[]} names @param {number} count */
+export function unitNames(names, count) {
+  const listed = names.flatMap((name, place) => [place ? ", " : ": ", unitName(name, "")]);
+  return names.length && count > names.length ? [...listed, ` and ${count - names.length} more`] : listed;
 }
 
 /**

@@ -54,6 +54,11 @@ export function title({ pool, region }) {
   return region === "all" ? pool : `${pool} in ${region}`;
 }
 
+/** Why a unit is suspected, as it follows "it". @param {{country: string, visits: number, expected: number} | null | undefined} collapse */
+export function grounds(collapse) {
+  return collapse ? `had ${counted(collapse.visits, "visit")} from ${collapse.country} where ${collapse.expected} were expected` : "was reported as suspect";
+}
+
 /** "Mon 21 Dec 2026". Like every time that burnwatch prints, it is in UTC. @param {number} millis */
 export function day(millis) {
   return new Date(millis).toUTCString().slice(0, 16).replace(/, 0?/, " ");
@@ -71,6 +76,7 @@ export function moment(millis) {
 
 /** An axis label, for ticks that are `step` apart. @param {number} millis @param {number} step */
 export function tickTime(millis, step) {
-  if (step >= 864e5 || (step >= 36e5 && millis % 864e5 === 0)) return day(millis).slice(4, -5);
+  if (step >= 864e5) return day(millis).slice(4);
+  if (step >= 36e5 && millis % 864e5 === 0) return day(millis).slice(4, -5);
   return new Date(millis).toISOString().slice(11, step < 6e4 ? 19 : 16);
 }

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Statuses;
 use super::overview::{Overview, Past};
+use crate::api::Statuses;
 use crate::model::plan::Plan;
 use crate::monitor::settings::Settings;
 use crate::monitor::{Monitor, Status};
@@ -19,20 +19,35 @@ const SCRIPT: &str = "text/javascript; charset=utf-8";
 const INDEX: &str = include_str!("index.html");
 const STYLE: &str = include_str!("style.css");
 
+/// The script that changes things at the daemon. The standalone page is made without it.
+const ACTIONS: &str = "/static/actions.js";
+
+macro_rules! script {
+    ($name:literal) => {
+        File { path: concat!("/static/", $name), media_type: SCRIPT, text: include_str!($name) }
+    };
+}
+
 /// A script comes after those that it imports.
 pub const FILES: &[File] = &[
     File { path: "/", media_type: "text/html; charset=utf-8", text: INDEX },
     File { path: "/static/style.css", media_type: "text/css; charset=utf-8", text: STYLE },
-    File { path: "/static/format.js", media_type: SCRIPT, text: include_str!("format.js") },
-    File { path: "/static/dom.js", media_type: SCRIPT, text: include_str!("dom.js") },
-    File { path: "/static/chart.js", media_type: SCRIPT, text: include_str!("chart.js") },
-    File { path: "/static/data.js", media_type: SCRIPT, text: include_str!("data.js") },
-    File { path: "/static/glance.js", media_type: SCRIPT, text: include_str!("glance.js") },
-    File { path: "/static/pool.js", media_type: SCRIPT, text: include_str!("pool.js") },
-    File { path: "/static/history.js", media_type: SCRIPT, text: include_str!("history.js") },
-    File { path: "/static/timeline.js", media_type: SCRIPT, text: include_str!("timeline.js") },
-    File { path: "/static/what-if.js", media_type: SCRIPT, text: include_str!("what-if.js") },
-    File { path: "/static/app.js", media_type: SCRIPT, text: include_str!("app.js") },
+    script!("format.js"),
+    script!("dom.js"),
+    script!("chart.js"),
+    script!("data.js"),
+    script!("period.js"),
+    script!("glance.js"),
+    script!("tasks.js"),
+    script!("pool.js"),
+    script!("watchers.js"),
+    script!("history.js"),
+    script!("timeline.js"),
+    script!("levers.js"),
+    script!("what-if.js"),
+    script!("trouble.js"),
+    script!("actions.js"),
+    script!("app.js"),
 ];
 
 /// What the page would otherwise ask a daemon for.
@@ -45,14 +60,16 @@ struct Recording {
 
 impl Recording {
     fn new(monitor: &Monitor, statuses: &[Status], settings: &Settings) -> Self {
-        let pasts = statuses.iter().map(|status| Past::of(status, monitor, settings)).collect();
+        let past = |status| Past::of(status, monitor, settings, Vec::new());
+        let now = statuses.iter().map(|status| status.time).max().unwrap_or_default();
         let plan = |status| {
             let question = monitor.question(status, settings)?;
             (question.burn > Rate::ZERO).then(|| question.plan())
         };
         let pools = Statuses { pools: statuses.to_vec(), ..Statuses::default() };
         Self {
-            overview: Overview::new(monitor, pools, pasts).without_units(),
+            overview: Overview::new(monitor, now, pools, statuses.iter().map(past).collect())
+                .without_units(),
             plans: statuses.iter().map(plan).collect(),
         }
     }
@@ -61,9 +78,9 @@ impl Recording {
 /// The page as one file that needs no daemon. It holds no unit's name.
 pub fn standalone(monitor: &Monitor, statuses: &[Status], settings: &Settings) -> String {
     // The modules become one, which is why their names do not clash.
-    let lines =
-        FILES.iter().filter(|file| file.media_type == SCRIPT).flat_map(|file| file.text.lines());
-    let script: Vec<_> = lines
+    let modules = FILES.iter().filter(|file| file.media_type == SCRIPT && file.path != ACTIONS);
+    let script: Vec<_> = modules
+        .flat_map(|file| file.text.lines())
         .filter(|line| !line.starts_with("import "))
         .map(|line| line.strip_prefix("export ").unwrap_or(line))
         .collect();

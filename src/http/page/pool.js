@@ -1,10 +1,20 @@
 // How one pool stands now.
 
-import { fill, html, part, row, table } from "./dom.js";
-import { between, counted, figure, known, percent, ratio, roundedUp, span, title } from "./format.js";
+import { fill, html, part, prose, row, table, unitName } from "./dom.js";
+import { between, counted, figure, known, moment, percent, ratio, roundedUp, span, title } from "./format.js";
 import { LEVELS } from "./glance.js";
 
-/** @import { Alert, Overview, Peer, Provider, Status } from "./data.js" */
+/** @import { Alert, LostTo, Offers, Overview, Provider, Silence, Status } from "./data.js" */
+
+/** @type {Record<string, string>} */
+const LOSSES = {
+  noticing: "Before the block is noticed",
+  releasing: "While a spare waits to be released",
+  no_spare: "With no spare, until a mint",
+  cut_short: "Cut short by the block",
+  passing_blocks: "In blocks that lift by themselves",
+  addresses: "With no clear address",
+};
 
 /** Alerts that say the same thing share a sentence, and the verdict's own is not repeated. @param {Status} status */
 export function showVerdict(status) {
@@ -16,13 +26,49 @@ export function showVerdict(status) {
   part("verdict").className = `card ${level}`;
   fill("level", `${LEVELS[level]} · ${title(status)}`);
   fill("sentence", verdict);
-  fill("advice", advice ?? "");
+  fill("advice", ...prose(advice ?? ""));
   const other = (/** @type {string} */ sentence) => {
     const [{ action }] = saying(sentence);
-    return html("li", {}, html("p", {}, advice?.includes(action) ? sentence : `${sentence} ${action}`), ...saying(sentence).map(tag));
+    return html("li", {}, html("p", {}, ...prose(advice?.includes(action) ? sentence : `${sentence} ${action}`)), ...saying(sentence).map(tag));
   };
   const leading = saying(verdict).length ? [html("li", { class: "leading" }, ...saying(verdict).map(tag))] : [];
   fill("alerts", ...leading, ...others.map(other));
+}
+
+/** The pool's silences, and what can be done to it. @param {Status} status @param {Overview} overview @param {Offers | null} offers */
+export function showControls(status, overview, offers) {
+  const covers = (/** @type {Silence} */ { pool, region }) => (pool ?? status.pool) === status.pool && (region ?? status.region) === status.region;
+  const silenced = (/** @type {Silence} */ silence) => {
+    const { alert, expires, comment } = silence;
+    const text = `Receivers hear nothing of ${alert ?? "any alert"} until ${moment(Date.parse(expires))}${comment ? `: ${comment}` : ""}.`;
+    return html("li", {}, html("span", {}, text), ...(offers?.forSilence(silence, status) ?? []));
+  };
+  const spare = (/** @type {string} */ unit) => html("li", {}, unitName(unit, ""), ...(offers?.forSpare(unit, status) ?? []));
+  fill("silences", ...overview.silences.filter(covers).map(silenced));
+  fill("controls", ...(offers?.forPool(status, overview) ?? []));
+  fill("spares", ...(overview.noted_units?.spares ?? []).map(spare));
+}
+
+/** Where lost sessions go, the largest share first. @param {LostTo | null} lostTo */
+export function lossTable(lostTo) {
+  const losses = Object.entries(lostTo ?? {}).filter(([, share]) => share > 0).sort(([, a], [, b]) => b - a);
+  const line = (/** @type {[string, number]} */ [cause, share]) =>
+    row({}, LOSSES[cause] ?? cause, percent(share), html("progress", { value: share / losses[0][1], "aria-hidden": "true" }));
+  return losses.length ? [table(["Sessions lost", "Of all", ""], losses.map(line))] : [];
+}
+
+/** @param {Status} status */
+export function showLosses({ availability, alpha, remedy, advice, serving, reserves, spares, notice_seconds: notice, release_seconds: release }) {
+  const { expected_interval: expected, record_seconds: record, lost_to: lostTo } = availability;
+  const basis = record ? `over a stretch like the last ${span(record)}` : "at today’s rates";
+  const outlook = expected === null ? "It is too early to say how many sessions to expect." : `Expect to keep ${percent(expected)} of sessions, ${basis}. The target is ${percent(alpha)}.`;
+  const stock = [
+    `${counted(serving, "unit")} ${serving === 1 ? "serves" : "serve"}, with ${spares > reserves ? `${reserves} of ${counted(spares, "spare")}` : counted(reserves, "spare")} at hand.`,
+    notice ? `A block is noticed in ${span(notice)}.` : "",
+    release ? `A spare is released in ${span(release)}.` : "",
+  ];
+  const remedies = remedy && !advice?.includes(remedy) ? [html("p", {}, remedy)] : [];
+  fill("losses", html("p", {}, outlook), ...lossTable(lostTo), ...remedies, html("p", {}, stock.join(" ")));
 }
 
 /** @param {Status} status */
@@ -55,16 +101,13 @@ export function showProviders({ providers, live, live_without_largest_provider: 
       ...(hasCosts ? [known(provider.cost_per_live_day, figure)] : []),
     );
   const titles = ["Provider", "Live", "Burns a day, per unit", "Median life", ...(hasCosts ? ["Cost a day, per unit"] : [])];
-    const hint = (/** @type {string} */ text) => html("p", { class: "hint" }, text);
+  const hint = (/** @type {string} */ text) => html("p", { class: "hint" }, text);
   if (!providers.length) return fill("providers", hint("No unit has a provider yet. Give one with each mint."));
   const exposure = live ? [hint(`Losing the largest would leave ${left} of ${live} live units.`)] : [];
   fill("providers", table(titles, providers.map(line)), ...exposure);
 }
 
-/** Peers that are in trouble are shown at the top. @param {Status} status @param {Overview} overview */
-export function showNotes({ notes }, { sources = [], receivers = [] }) {
-  const untroubled = (/** @type {string} */ kind) => (/** @type {Peer} */ { name, up, error, warnings }) =>
-    error || warnings.length ? [] : [`${kind} ${name} ${up ? "works" : "has not been tried yet"}.`];
-  const peers = [...sources.flatMap(untroubled("Source")), ...receivers.flatMap(untroubled("Receiver"))].join(" ");
-  fill("notes", ...[...notes, peers].filter(Boolean).map((line) => html("li", {}, line)));
+/** @param {Status} status */
+export function showNotes({ notes }) {
+  fill("notes", ...notes.map((line) => html("li", {}, ...prose(line))));
 }

@@ -1,12 +1,11 @@
 //! The minter of a simulated deployment.
 
-use std::collections::VecDeque;
-
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::pool::next_at_random;
+use super::draws::{jittered, next_at_random};
 use super::{Minter, Scenario};
+use crate::model::allowance::Allowance;
 use crate::types::time::{Span, Time};
 
 pub struct Minting<'a> {
@@ -16,8 +15,7 @@ pub struct Minting<'a> {
     /// The next run's time on the calendar, and when it will really come.
     run: Option<(Time, Time)>,
     last_run: Time,
-    /// The mints since the quota was last renewed.
-    used: VecDeque<Time>,
+    allowance: Option<Allowance>,
 }
 
 impl<'a> Minting<'a> {
@@ -27,7 +25,7 @@ impl<'a> Minting<'a> {
             in_hand: Vec::new(),
             run: None,
             last_run: scenario.start,
-            used: VecDeque::new(),
+            allowance: scenario.world.minter.quota.map(|quota| Allowance::new(quota.as_solved())),
         }
     }
 
@@ -42,13 +40,12 @@ impl<'a> Minting<'a> {
 
     /// The next time after `now` at which the quota is renewed.
     pub fn renewal(&self, now: Time) -> Option<Time> {
-        self.scenario.world.minter.quota.map(|quota| quota.next_renewal(now))
+        let (quota, allowance) = self.scenario.world.minter.quota.zip(self.allowance.as_ref())?;
+        if quota.refills() { allowance.next_return(now) } else { Some(quota.next_renewal(now)) }
     }
 
-    fn allowance(&mut self, now: Time) -> u32 {
-        let Some(quota) = self.scenario.world.minter.quota else { return u32::MAX };
-        self.used.retain(|&time| quota.next_renewal(time) > now);
-        quota.size.saturating_sub(self.used.len() as u32)
+    fn allowance(&self, now: Time) -> u32 {
+        self.allowance.as_ref().map_or(u32::MAX, |allowance| allowance.left(now))
     }
 
     /// When it next mints, with `owed` units to make and at `speed` times its first rate.
@@ -81,10 +78,7 @@ impl<'a> Minting<'a> {
             (Minter::Instant, None) => works.then_some(now),
             (Minter::Regular { jitter }, None) => {
                 let mean = f64::from(concurrency) / mint.in_seconds();
-                let spread = jitter * 3.0_f64.sqrt();
-                self.in_hand.resize_with(busy as usize, || {
-                    mean * (1.0 + spread * random.random_range(-1.0..=1.0))
-                });
+                self.in_hand.resize_with(busy as usize, || mean * jittered(jitter, random));
                 let least = self.in_hand.iter().copied().reduce(f64::min).filter(|_| works)?;
                 Some(calendar.after(now, least / speed))
             }
@@ -105,9 +99,7 @@ impl<'a> Minting<'a> {
         self.in_hand.sort_by(|a, b| b.total_cmp(a));
         self.in_hand.pop();
         let count = able.min(owed).min(self.allowance(now));
-        if self.scenario.world.minter.quota.is_some() {
-            self.used.extend(std::iter::repeat_n(now, count as usize));
-        }
+        self.allowance.iter_mut().for_each(|allowance| allowance.spend(now, count));
         count
     }
 }

@@ -1,6 +1,9 @@
 //! A simulated deployment, as the events that it would send. It feeds the demo and the tests,
 //! and lets an operator rehearse a bad week.
 
+mod changes;
+mod course;
+mod draws;
 mod minting;
 mod pool;
 mod probes;
@@ -10,7 +13,9 @@ use std::str::FromStr;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+pub use self::changes::{Change, Spells};
 use crate::event::Event;
+use crate::model::calendar::Calendar;
 use crate::model::world::World;
 use crate::types::name::{PoolName, Unit};
 use crate::types::rate::Rate;
@@ -29,15 +34,20 @@ pub struct Scenario {
     pub mint: Rate,
     pub burn: Rate,
     pub burst: u32,
-    pub per_unit: bool,
+    pub censor: Censor,
     pub minter: Minter,
-    /// The minter's concurrency, calendar and quota, the censor's calendar, and the sites.
+    /// The minter's concurrency, calendar and quota, the censor's calendar, the sites, the spares,
+    /// and the times to notice and to release.
     pub world: World,
     /// Each of the minter's runs is late by up to this.
     pub late: Span,
+    /// When spares are released.
+    pub release_hours: Calendar,
     pub passing: Option<Passing>,
     /// Units are retired at this age.
     pub expiry: Option<Span>,
+    /// A unit's successor is ordered at this age, and the unit is retired when that comes.
+    pub retire_after: Option<Span>,
     pub changes: Vec<Change>,
     /// With none, burns are reported.
     pub probing: Option<Probing>,
@@ -52,6 +62,19 @@ pub struct Probing {
     pub noise: f64,
     /// Whether dead vantages, origin outages, shutdowns and silences come and go.
     pub trouble: bool,
+}
+
+/// How the censor finds units.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Censor {
+    /// At the burn rate, however many serve.
+    Steady,
+    /// Each on its own. The burn rate is that of a full pool.
+    PerUnit,
+    /// Each at about this age.
+    AtAge(Span),
+    /// At the burn rate, but it blocks none until it knows all that serve.
+    StrikesAll,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -103,50 +126,36 @@ impl FromStr for Passing {
     }
 }
 
-/// From some time on, the rates are these multiples of what they were at the start.
-#[derive(Debug, Clone, Copy)]
-pub struct Change {
-    pub after: Span,
-    pub burn: f64,
-    pub mint: f64,
-}
-
-impl FromStr for Change {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let wrong = || "must be like 500h:burn=3 or 20d:burn=2,mint=0.5".to_owned();
-        let (after, factors) = text.split_once(':').ok_or_else(wrong)?;
-        let mut change = Self { after: after.parse()?, burn: 1.0, mint: 1.0 };
-        for factor in factors.split(',') {
-            let (rate, times) = factor.split_once('=').ok_or_else(wrong)?;
-            let times =
-                times.parse().ok().filter(|times| (0.0..=1e3).contains(times)).ok_or_else(wrong)?;
-            match rate.trim() {
-                "burn" => change.burn = times,
-                "mint" => change.mint = times,
-                _ => return Err(wrong()),
-            }
-        }
-        Ok(change)
-    }
-}
-
 /// What really happened to a unit.
 #[derive(Debug, Clone)]
 pub struct Life {
     pub unit: Unit,
+    /// When it began to serve.
     pub born: Time,
     pub burned: Option<Time>,
     retired: Option<Time>,
+    /// Whether its place was taken while it was thought to work.
+    has_successor: bool,
+}
+
+impl Life {
+    fn new(unit: Unit, born: Time) -> Self {
+        Self { unit, born, burned: None, retired: None, has_successor: false }
+    }
 }
 
 impl Scenario {
+    /// The units that serve in a full pool.
+    fn places(&self) -> u32 {
+        self.buffer - self.world.spares
+    }
+
     /// About how many events it has.
     pub fn size(&self) -> f64 {
         let surge = self.changes.iter().map(|change| change.burn).fold(1.0, f64::max);
-        let expiries =
-            self.expiry.map_or(0.0, |expiry| self.duration / expiry * f64::from(self.buffer));
+        let found_at = if let Censor::AtAge(age) = self.censor { Some(age) } else { None };
+        let life = [self.expiry, self.retire_after, found_at].into_iter().flatten().min();
+        let expiries = life.map_or(0.0, |life| self.duration / life * f64::from(self.buffer));
         let runs =
             if let Minter::Batch(period) = self.minter { self.duration / period } else { 0.0 };
         let runs =
@@ -160,7 +169,7 @@ impl Scenario {
     /// The truth, and the events in order of time.
     pub fn run(&self) -> (Vec<Life>, impl Iterator<Item = Event> + use<>) {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed);
-        let (lives, facts) = pool::run(self, &mut random);
+        let (lives, facts) = course::run(self, &mut random);
         let rounds =
             self.probing.map(|probing| probes::Rounds::new(self, probing, lives.clone(), random));
         let (mut facts, mut probes) =

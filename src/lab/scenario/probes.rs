@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{CANARY, Life, Probing, REGION, Scenario};
-use crate::event::{Event, Probe};
+use crate::event::{Event, Outcome, Probe};
 use crate::types::name::{Region, Unit, VantageName};
 use crate::types::time::{Span, Time};
 
@@ -120,7 +120,7 @@ impl Iterator for Rounds {
                         unit: unit.clone(),
                         vantage: vantage.clone(),
                         region: region.clone(),
-                        ok,
+                        outcome: Outcome::plain(ok),
                     },
                 ));
             }

@@ -3,15 +3,17 @@
 //! A calendar repeats with a period, counted from 1970. At each time it has a *pace*, which
 //! multiplies a mean rate and so averages 1. *Work* is seconds weighed by that pace: a period holds
 //! as much work as it has seconds, however that is spread. A *window* is an unbroken stretch in
-//! which the pace is above its mean.
+//! which the pace is above its mean. A calendar with a zone repeats by that zone's clocks.
 
 mod text;
+mod zone;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::zone::Zone;
 use crate::types::time::{Span, Time};
 
 pub const DAY: Span = Span::days(1);
@@ -30,6 +32,9 @@ pub struct Calendar {
     shifts: Arc<[Shift]>,
     /// Whether each window is one run, which does its work all at once.
     in_runs: bool,
+    zone: Option<Zone>,
+    /// The windows of one period, in order. The last may end in the next period.
+    windows: Arc<[Range<Span>]>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -72,10 +77,35 @@ impl Calendar {
             shift.pace *= scale;
             shift.work_before *= scale;
         }
-        Self { period, shifts: shifts.into(), in_runs: false }
+        let calendar = Self { period, shifts: shifts.into(), ..Self::default() };
+        Self { windows: calendar.find_windows().into(), ..calendar }
     }
 
-    /// The same, with each window as one run.
+    /// This calendar by the clocks of `zone`.
+    pub fn in_zone(self, zone: Option<Zone>) -> Self {
+        Self { zone: zone.filter(|_| !self.is_flat()), ..self }
+    }
+
+    pub fn zone(&self) -> Option<&Zone> {
+        self.zone.as_ref()
+    }
+
+    fn offset(&self, time: Time) -> Span {
+        self.zone().map_or(Span::ZERO, |zone| zone.offset(time))
+    }
+
+    /// What the calendar's clocks show at `time`.
+    fn local(&self, time: Time) -> Time {
+        time + self.offset(time)
+    }
+
+    /// The time from `from` on at which the calendar's clocks show `local`.
+    fn when_showing(&self, local: Time, from: Time) -> Time {
+        let if_unchanged = local - self.offset(from);
+        Some(local - self.offset(if_unchanged)).filter(|&time| time > from).unwrap_or(if_unchanged)
+    }
+
+    /// This calendar with each window as one run.
     pub fn into_runs(self) -> Self {
         Self { in_runs: !self.is_flat(), ..self }
     }
@@ -90,7 +120,7 @@ impl Calendar {
             .shifts
             .iter()
             .map(|shift| (shift.start, if shift.pace < least { 0.0 } else { shift.pace }));
-        Self::new(self.period, shifts)
+        Self::new(self.period, shifts).in_zone(self.zone.clone())
     }
 
     pub fn is_flat(&self) -> bool {
@@ -113,7 +143,7 @@ impl Calendar {
         }
     }
 
-    /// The start of the period that `time` lies in, and the shift. The calendar must not be flat.
+    /// The start of the period that a local `time` lies in, and the shift. The calendar must not be flat.
     fn locate(&self, time: Time) -> (Time, usize) {
         let start = time.floor(self.period);
         (start, self.shifts.partition_point(|shift| start + shift.start <= time) - 1)
@@ -124,7 +154,7 @@ impl Calendar {
     }
 
     pub fn pace(&self, time: Time) -> f64 {
-        if self.is_flat() { 1.0 } else { self.shifts[self.locate(time).1].pace }
+        if self.is_flat() { 1.0 } else { self.shifts[self.locate(self.local(time)).1].pace }
     }
 
     /// The pace at which the average piece of work is done.
@@ -140,12 +170,13 @@ impl Calendar {
         if self.is_flat() {
             return Time::END;
         }
-        let (start, shift) = self.locate(time);
-        start + self.end_of(shift)
+        let (start, shift) = self.locate(self.local(time));
+        self.when_showing(start + self.end_of(shift), time)
     }
 
     /// The work from 1970 until `time`.
     fn work_until(&self, time: Time) -> f64 {
+        let time = self.local(time);
         let (start, shift) = self.locate(time);
         let Shift { start: offset, pace, work_before } = self.shifts[shift];
         start.as_secs() + work_before + pace * (time - start - offset).as_secs()
@@ -156,7 +187,9 @@ impl Calendar {
         if self.is_flat() {
             (to - from).as_secs()
         } else {
-            self.work_until(to) - self.work_until(from)
+            // When clocks are put back, work is not undone.
+            let work = self.work_until(to) - self.work_until(from);
+            if to >= from { work.max(0.0) } else { work }
         }
     }
 
@@ -172,7 +205,7 @@ impl Calendar {
         let begun = self.shifts.partition_point(|shift| shift.work_before <= within);
         let shift = self.shifts[begun.saturating_sub(1)];
         let into_shift = Span::from_secs((within - shift.work_before) / shift.pace);
-        (start + shift.start + into_shift).max(from)
+        self.when_showing(start + shift.start + into_shift, from).max(from)
     }
 
     /// The shortest time in which both this and a cycle of length `other` repeat, up to four weeks.
@@ -198,8 +231,11 @@ impl Calendar {
         Some(Self::new(period, paces))
     }
 
-    /// The windows of one period, in order. The last may end in the next period.
-    pub fn windows(&self) -> Vec<Range<Span>> {
+    pub fn windows(&self) -> &[Range<Span>] {
+        &self.windows
+    }
+
+    fn find_windows(&self) -> Vec<Range<Span>> {
         let least = (self.working_pace() * WINDOW_SHARE).max(1.0);
         let mut windows: Vec<Range<Span>> = Vec::new();
         for (index, shift) in self.shifts.iter().enumerate().filter(|(_, shift)| shift.pace > least)
@@ -221,15 +257,28 @@ impl Calendar {
 
     /// Every window that ends at or after `time`, in order.
     pub fn windows_from(&self, time: Time) -> impl Iterator<Item = Range<Time>> + use<> {
-        let (period, windows) = (self.period, self.windows());
-        let periods = if windows.is_empty() { 0 } else { usize::MAX };
-        let starts = std::iter::successors(Some(time.floor(period) - period), move |&start| {
-            Some(start + period)
-        });
-        let in_period = move |start: Time| -> Vec<_> {
-            windows.iter().map(|window| start + window.start..start + window.end).collect()
+        let (own, count) = (self.clone(), self.windows.len());
+        let first = self.local(time).floor(self.period) - self.period;
+        // A window may seem to end an hour early where the clocks change.
+        let is_over = |start: Time, window: &Range<Span>| {
+            start + window.end + Span::hours(1) < self.local(time)
         };
-        starts.take(periods).flat_map(in_period).filter(move |window| window.end >= time)
+        let over = [first, first + self.period]
+            .map(|start| self.windows.partition_point(|window| is_over(start, window)));
+        let window = move |number: usize| {
+            let (start, window) = (
+                first + own.period * (number.checked_div(count)? as f64),
+                &own.windows[number % count],
+            );
+            let offset = |local: Time| own.offset(local - own.offset(local));
+            // A run keeps its length, even where the clocks change within it.
+            let middle =
+                own.in_runs.then(|| start + window.start + (window.end - window.start) * 0.5);
+            let [from, until] = [window.start, window.end]
+                .map(|edge| start + edge - offset(middle.unwrap_or(start + edge)));
+            Some(from..until)
+        };
+        (over[0] + over[1]..).map_while(window).filter(move |window| window.end >= time)
     }
 
     /// The times of the runs after `time`: the middle of each window.

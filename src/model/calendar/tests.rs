@@ -69,3 +69,23 @@ fn what_is_no_calendar_is_refused() {
     }
     assert!(calendar("mon-sun").is_flat());
 }
+
+#[test]
+fn a_calendar_with_a_zone_follows_summer_time() {
+    let day = |text: &str| format!("2026-{text}").parse::<Time>().unwrap();
+    let cron: Calendar = "daily 03:00 europe/berlin".parse().unwrap();
+    let runs = Vec::from_iter(cron.runs_after(day("03-28")).take(3));
+    assert_eq!(runs, ["03-28 02:00", "03-29 01:00", "03-30 01:00"].map(day));
+    assert_eq!(cron.describe().unwrap(), "daily 03:00 Europe/Berlin");
+
+    let office: Calendar = "Mon-Fri 09:00-17:00 America/New_York".parse().unwrap();
+    let two_hours = office.work(day("10-30 19:00"), day("10-30 21:00"));
+    assert_eq!(
+        office.after(day("10-30 20:00"), two_hours).floor(Span::seconds(1)) - day("11-02 15:00"),
+        Span::ZERO
+    );
+    assert_eq!(office.next_change(day("10-31")), day("11-02 14:00"));
+    for wrong in ["daily 03:00 Europe/Atlantis", "daily 03:00 +01:00 Europe/Berlin"] {
+        assert!(wrong.parse::<Calendar>().is_err(), "{wrong}");
+    }
+}

@@ -1,9 +1,10 @@
-//! Calendars as people write them: `Mon-Fri 09:00-17:00 +03:30`, `daily 03:00`, `every 6h`.
+//! Calendars as people write them: `Mon-Fri 09:00-17:00 +03:30`, `daily 03:00 Europe/Berlin`,
+//! `every 6h`.
 
 use std::ops::Range;
 use std::str::FromStr;
 
-use super::{Calendar, DAY, WEEK};
+use super::{Calendar, DAY, WEEK, Zone};
 use crate::types::time::{Span, Time};
 use crate::types::words::{WEEKDAYS, weekday};
 
@@ -38,8 +39,12 @@ impl Calendar {
         Self::new(period, edges.into_iter().map(|edge| (edge, f64::from(is_open(edge)))))
     }
 
-    /// The calendar in words and in UTC, if it is simple enough for a phrase.
+    /// The calendar in words, if it is simple enough for a phrase. Its hours are in UTC, unless it
+    /// names a zone.
     pub fn describe(&self) -> Option<String> {
+        if let Some(zone) = &self.zone {
+            return Some(format!("{} {}", self.clone().in_zone(None).describe()?, zone.name()));
+        }
         let windows: Vec<_> =
             self.windows_from(Time::EPOCH + MONDAY + WEEK).take(self.windows().len()).collect();
         let (first, period) = (windows.first()?, self.period()?);
@@ -75,13 +80,21 @@ impl FromStr for Calendar {
         parse(&text.to_lowercase().replace('–', "-").replace(", ", ",")).ok_or_else(|| {
             format!(
                 "`{text}` is not a calendar, such as `always`, `Mon-Fri 09:00-17:00 +03:30`, \
-                 `daily 03:00` or `every 6h at 00:15`"
+                 `daily 03:00 Europe/Berlin` or `every 6h at 00:15`"
             )
         })
     }
 }
 
 fn parse(text: &str) -> Option<Calendar> {
+    match text.trim_end().rsplit_once(' ').filter(|(_, last)| last.contains('/')) {
+        Some((hours, _)) if hours.contains(" +") || hours.contains(" -") => None,
+        Some((hours, zone)) => Some(parse_hours(hours)?.in_zone(Some(Zone::named(zone)?))),
+        None => parse_hours(text),
+    }
+}
+
+fn parse_hours(text: &str) -> Option<Calendar> {
     let mut words: Vec<&str> =
         text.split_whitespace().filter(|word| !["at", "utc"].contains(word)).collect();
     let zone = match words.pop_if(|word| word.starts_with(['+', '-'])).map(|word| word.split_at(1))

@@ -17,11 +17,13 @@ pub struct Ladder {
     top: usize,
     /// The rate of climbing is `climb · min(top − k, workers) / workers + refill · (top − k)`.
     climb: f64,
-    workers: usize,
+    workers: f64,
     refill: f64,
-    /// The rate of falling one rung is `slip + decay · k`.
+    /// The rate of falling one rung is `slip + decay · min(k, exposed)`.
     slip: f64,
     decay: f64,
+    /// The most units that the censor can get at. No burst is longer.
+    exposed: usize,
     /// The part of `slip` that is not the censor's.
     own_slip: f64,
     /// Longer falls: their lengths in rising order, and their rates.
@@ -33,10 +35,11 @@ impl Ladder {
         Self {
             top: top as usize,
             climb: 1.0,
-            workers: 1,
+            workers: 1.0,
             refill: 0.0,
             slip,
             decay: 0.0,
+            exposed: usize::MAX,
             own_slip: slip,
             bursts: Vec::new(),
         }
@@ -47,6 +50,29 @@ impl Ladder {
         Self { climb: 0.0, refill: layer.rotation, ..bare }
     }
 
+    /// With `spares` rungs at the top that the censor cannot get at. Call it before the burns are set.
+    pub fn with_spares(self, spares: u32) -> Self {
+        let exposed = self.top.saturating_sub(spares as usize).max(1);
+        if spares > 0 { Self { exposed, ..self } } else { self }
+    }
+
+    /// The law of the working units among `places`, if each burn takes one out for `delay`.
+    pub fn working_with_delay(&self, places: usize, delay: f64) -> Vec<f64> {
+        let (slip, refill) = (self.slip - self.own_slip, delay.recip());
+        Self { top: places, climb: 0.0, refill, slip, ..self.clone() }.stationary()
+    }
+
+    /// The ladder of units that are not known to be lost, if a burn takes `delay` to be noticed. A unit
+    /// that is blocked already cannot be found again.
+    pub fn noticed_after(&self, delay: f64) -> Self {
+        self.clone().with_decay(self.decay / (1.0 + self.decay * delay))
+    }
+
+    /// Whether each unit is found on its own.
+    pub fn is_per_unit(&self) -> bool {
+        self.decay > 0.0
+    }
+
     pub fn with_decay(self, decay: f64) -> Self {
         Self { decay, ..self }
     }
@@ -54,16 +80,21 @@ impl Ladder {
     pub fn with_bursts(mut self, units_per_mint: f64, sizes: &BurstSizes) -> Self {
         let events = units_per_mint / sizes.mean();
         for &(size, share) in sizes.shares() {
-            match size {
+            match (size as usize).min(self.exposed) {
                 1 => self.slip += events * share,
-                _ => self.bursts.push((size as usize, events * share)),
+                size => self.bursts.push((size, events * share)),
             }
         }
         self
     }
 
     pub fn with_workers(self, workers: u32) -> Self {
-        Self { workers: workers.max(1) as usize, ..self }
+        Self { workers: workers.max(1).into(), ..self }
+    }
+
+    /// Climbing at this one rate on every rung.
+    pub fn climbing_at(self, climb: f64) -> Self {
+        Self { climb, workers: 1.0, ..self }
     }
 
     /// With the minter's rates and the censor's multiplied.
@@ -101,13 +132,19 @@ impl Ladder {
             let rungs = length.div_ceil(group);
             (rungs, slower(rate) * length as f64 / rungs as f64)
         };
+        let mut bursts: Vec<_> = self.bursts.iter().map(burst).collect();
+        bursts.dedup_by(|next, kept| {
+            kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+            next.0 == kept.0
+        });
         let grouped = Self {
             top: self.top.div_ceil(group),
             climb: slower(self.climb),
-            workers: self.workers.div_ceil(group),
+            workers: slower(self.workers).max(1.0),
+            exposed: self.exposed.div_ceil(group),
             slip: slower(self.slip),
             own_slip: slower(self.own_slip),
-            bursts: self.bursts.iter().map(burst).collect(),
+            bursts,
             ..*self
         };
         (grouped, group)
@@ -123,12 +160,12 @@ impl Ladder {
 
     pub fn up(&self, k: usize) -> f64 {
         let short = self.top - k;
-        let busy = if short >= self.workers { 1.0 } else { short as f64 / self.workers as f64 };
+        let busy = (short as f64 / self.workers).min(1.0);
         self.climb * busy + self.refill * short as f64
     }
 
     pub fn down(&self, k: usize) -> f64 {
-        self.slip + self.decay * k as f64
+        self.slip + self.decay * k.min(self.exposed) as f64
     }
 
     /// The rungs that it would fall in a unit of time from the top, if there were no floor.
@@ -277,7 +314,7 @@ impl Ladder {
     /// climbing counted only on the rungs where every worker is busy.
     pub fn drains_at_most(&self, rung: usize, time: f64) -> f64 {
         let start = rung.min(self.top) as f64;
-        let busy_below = start.min(self.top.saturating_sub(self.workers) as f64);
+        let busy_below = start.min((self.top as f64 - self.workers).max(0.0));
         let bound = |tilt: f64| {
             let falls = self.bursts.iter().copied().chain([(1, self.down(self.top))]);
             let falling: f64 =
@@ -295,6 +332,20 @@ impl Ladder {
             .into_iter()
             .map(bound)
             .fold(if rung == 0 { 1.0 } else { mean_share.min(1.0) }, f64::min)
+    }
+
+    /// A closer bound than [`Self::drains_at_most`] where bursts are long: the chance that the falls in
+    /// `time` add up to `rung`, by Panjer's recursion. It counts no climbing, and falls as at the top.
+    pub fn drains_unminted(&self, rung: usize, time: f64) -> f64 {
+        let falls = || self.bursts.iter().copied().chain([(1, self.down(self.top))]);
+        let mut totals = vec![(-time * falls().map(|(_, rate)| rate).sum::<f64>()).exp()];
+        for total in 1..rung.min(self.top) {
+            let ways = falls().filter_map(|(length, rate)| {
+                Some(length as f64 * rate * totals[total.checked_sub(length)?])
+            });
+            totals.push(ways.sum::<f64>() * time / total as f64);
+        }
+        if rung == 0 { 1.0 } else { 1.0 - totals.iter().sum::<f64>() }
     }
 
     /// Chernoff's upper bound on [`Self::empties`], at a seventh of the cost.

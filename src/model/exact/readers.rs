@@ -3,6 +3,7 @@
 use super::{Ladder, Risk};
 use crate::model::world::World;
 use crate::types::rate::Rate;
+use crate::types::time::Span;
 
 /// Numbers of live units that are rarer than this are passed over.
 const NEGLIGIBLE: f64 = 1e-13;
@@ -18,9 +19,52 @@ impl<'a> Readers<'a> {
         Self { ladder, world, mint }
     }
 
-    /// The share of readers who are cut off while `live` units are.
+    /// The places for units that serve.
+    fn places(&self) -> usize {
+        self.ladder.top().saturating_sub(self.world.spares as usize).max(1)
+    }
+
+    /// The law of the units that work for readers, from the `law` of those that are not yet known
+    /// to be lost. Spares fill the places as far as they go, and of the filled places some wait for
+    /// their block to be noticed or their spare to be released.
+    fn working(&self, law: &[f64]) -> Vec<f64> {
+        let (places, World { notice, release, .. }) = (self.places(), self.world);
+        let mut filled = vec![0.0; places + 1];
+        law.iter().enumerate().for_each(|(live, chance)| filled[live.min(places)] += chance);
+        let has_a_spare: f64 = law.iter().skip(places + 1).sum();
+        let delay = *notice + *release * has_a_spare;
+        if delay == Span::ZERO {
+            return filled;
+        }
+        let mut waiting = self.ladder.working_with_delay(places, self.mint * delay);
+        waiting.reverse();
+        waiting.truncate(waiting.iter().rposition(|&chance| chance > NEGLIGIBLE).unwrap_or(0) + 1);
+        let mut working = vec![0.0; places + 1];
+        for (filled, chance) in filled.into_iter().enumerate().filter(|(_, chance)| *chance > 0.0) {
+            let mut possible = waiting[..waiting.len().min(filled + 1)].to_vec();
+            if self.ladder.is_per_unit() {
+                // Fewer filled places give the censor fewer to find.
+                let mut fewer = 1.0;
+                for (taken, share) in possible.iter_mut().skip(1).enumerate() {
+                    fewer *= (filled - taken) as f64 / (places - taken) as f64;
+                    *share *= fewer;
+                }
+            }
+            let total: f64 = possible.iter().sum();
+            if total == 0.0 {
+                working[0] += chance;
+                continue;
+            }
+            for (waiting, share) in possible.iter().enumerate() {
+                working[filled - waiting] += chance * share / total;
+            }
+        }
+        working
+    }
+
+    /// The share of readers who are cut off while `live` units work.
     fn dark(&self, live: usize) -> f64 {
-        let buffer = self.ladder.top();
+        let buffer = self.places();
         match self.world.sites {
             _ if live == 0 => 1.0,
             Some(sites) => sites.dark_share(buffer as u32, buffer.saturating_sub(live) as u32),
@@ -35,15 +79,20 @@ impl<'a> Readers<'a> {
 
     /// The share of readers who are cut off, on average.
     pub fn dark_share(&self, law: &[f64]) -> f64 {
-        Self::mean(law, |live| self.dark(live))
+        Self::mean(&self.working(law), |live| self.dark(live))
     }
 
     /// `empties` is the chance that the pool is empty at some point in a session. Readers of sites
     /// have no use for it.
     pub fn risk(&self, law: &[f64], empties: f64, session: f64) -> Risk {
-        let mut risk = Risk { instant: self.dark_share(law), session: empties };
+        let law = &self.working(law);
+        let mut risk = Risk { instant: Self::mean(law, |live| self.dark(live)), session: empties };
         if self.world.sites.is_some() {
-            risk.session = Self::mean(law, |live| self.site_fails(live, session));
+            risk.session =
+                Self::mean(law, |live| fails(self.dark(live), self.going_dark(live), session));
+        } else if self.world.has_handovers() {
+            let going_dark = Self::mean(law, |live| self.going_dark(live));
+            risk.session = fails(risk.instant, going_dark, session).max(empties);
         }
         if let Some(passing) = &self.world.passing {
             let also_dark = Self::mean(law, |live| {
@@ -61,15 +110,19 @@ impl<'a> Readers<'a> {
         Risk { instant: risk.instant, session: risk.session.clamp(risk.instant.min(1.0), 1.0) }
     }
 
-    /// The chance that a site is dark as a session begins, or goes dark in it at today's rate.
-    fn site_fails(&self, live: usize, session: f64) -> f64 {
+    /// The share of readers who lose their last unit in a unit of time, while `live` units work.
+    fn going_dark(&self, live: usize) -> f64 {
         let dark = self.dark(live);
-        if dark >= 1.0 {
-            return 1.0;
-        }
         let losses = self.ladder.bursts().iter().copied().chain([(1, self.ladder.down(live))]);
-        let going_dark: f64 =
-            losses.map(|(units, rate)| rate * (self.dark(live.saturating_sub(units)) - dark)).sum();
+        losses.map(|(units, rate)| rate * (self.dark(live.saturating_sub(units)) - dark)).sum()
+    }
+}
+
+/// The chance that a reader is in the `dark` as a session begins, or goes dark in it at this rate.
+fn fails(dark: f64, going_dark: f64, session: f64) -> f64 {
+    if dark >= 1.0 {
+        1.0
+    } else {
         1.0 - (1.0 - dark) * (-session * going_dark / (1.0 - dark)).exp()
     }
 }

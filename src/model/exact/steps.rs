@@ -26,6 +26,9 @@ const DRAINED_RUNGS: f64 = 2.0;
 /// A stride costs about as much as this many ticks.
 const STRIDE_TICKS: f64 = 8.0;
 
+/// The rungs whose bursts are summed together, in registers.
+const LANES: usize = 8;
+
 /// The chance of each rung.
 pub type Law = Vec<f64>;
 
@@ -93,7 +96,8 @@ impl Steps {
     }
 
     fn mix(&self, law: &mut Law, mean_ticks: f64, at_zero: AtZero) {
-        let (mut now, mut next) = (law.clone(), law.clone());
+        let mut now = [law, &[0.0; LANES][..]].concat();
+        let mut next = now.clone();
         let mut weight = (-mean_ticks).exp();
         let mut left = 1.0 - weight;
         law.iter_mut().for_each(|chance| *chance *= weight);
@@ -112,6 +116,7 @@ impl Steps {
         law.iter_mut().zip(&now).for_each(|(sum, chance)| *sum += left * chance);
     }
 
+    /// Both laws have [`LANES`] empty rungs above the top.
     fn tick(&self, from: &[f64], to: &mut [f64]) {
         for ((to, from), stay) in to.iter_mut().zip(from).zip(&self.stay) {
             *to = from * stay + TRACE;
@@ -125,11 +130,21 @@ impl Steps {
         // The rungs from which a burst would overshoot zero, and their chance.
         let (mut reached, mut cut_short) = (1, 0.0);
         for &(length, chance) in &self.bursts {
-            let length = length.min(from.len());
+            let length = length.min(self.stay.len());
             cut_short += from[reached..length].iter().sum::<f64>();
             reached = length;
-            to.iter_mut().zip(&from[length..]).for_each(|(to, above)| *to += above * chance);
             to[0] += cut_short * chance;
+        }
+        for (to, lowest) in to.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES)) {
+            let mut sums = *to;
+            for &(length, chance) in &self.bursts {
+                let Some(above) = from.get(lowest + length..).and_then(<[_]>::first_chunk::<LANES>)
+                else {
+                    break;
+                };
+                sums = std::array::from_fn(|lane| sums[lane] + above[lane] * chance);
+            }
+            *to = sums;
         }
     }
 }

@@ -63,14 +63,27 @@ impl Stride {
         self.stage(law, at_zero);
     }
 
+    /// The chances of falling from `rung` to each rung within reach, lowest first.
+    fn falls_from(&self, rung: usize) -> &[f64] {
+        &self.falls[rung * self.reach..][self.reach.saturating_sub(rung)..self.reach]
+    }
+
     fn stage(&self, law: &mut Law, at_zero: AtZero) {
-        for (rung, falls) in self.falls.chunks_exact(self.reach).enumerate().take(law.len()).rev() {
-            let (lowest, chance) = (rung.saturating_sub(self.reach), law[rung] + TRACE);
-            let falls = &falls[self.reach - (rung - lowest)..];
-            law[lowest..rung]
-                .iter_mut()
-                .zip(falls)
-                .for_each(|(below, fall)| *below += chance * fall);
+        // Two rungs at a time, which halves the passes over those below them.
+        for upper in (1..law.len()).rev().step_by(2) {
+            let lower = upper - 1;
+            let Some((to_lower, from_upper)) = self.falls_from(upper).split_last() else {
+                continue;
+            };
+            let on_upper = law[upper] + TRACE;
+            law[lower] += on_upper * to_lower;
+            let (on_lower, from_lower) = (law[lower] + TRACE, self.falls_from(lower));
+            let (farthest, from_lower) = from_lower.split_at(from_lower.len() - from_upper.len());
+            let shared = lower - from_upper.len();
+            farthest.iter().for_each(|fall| law[shared - 1] += on_lower * fall);
+            for ((below, a), b) in law[shared..lower].iter_mut().zip(from_upper).zip(from_lower) {
+                *below += on_upper * a + on_lower * b;
+            }
         }
         if at_zero == AtZero::Ends {
             law[0] = 0.0;

@@ -14,8 +14,17 @@ use crate::types::time::{Span, Time};
 
 /// With calendars, a taller ladder is solved with several units to a rung.
 const MOST_RUNGS: usize = 400;
+/// Where each site has one unit, only the mean number that are missing counts, and coarse rungs keep
+/// that. A ladder this tall then gets this many, or more if a queue for fewer workers would be too coarse.
+const COARSE_FROM: usize = 64;
+const COARSE_RUNGS: usize = 24;
+const LEAST_WORKERS: usize = 4;
 /// The most stretches that the censor's calendar may add to a cycle.
 const MOST_STRETCHES: f64 = 700.0;
+
+/// Any time would do, but zones must have the offsets that they have today. This is a Thursday in
+/// January 2026, as 1970 began on one.
+const CYCLE_START: Time = Time::from_millis(1_767_225_600_000);
 
 pub struct Worldly {
     /// The pool at its mean rates.
@@ -46,8 +55,12 @@ impl Worldly {
         // What the censor finds no unit for is not lost, and spends nothing.
         let unchecked = self.ladder.most_losses().max(f64::MIN_POSITIVE);
         let losing = self.ladder.at_paces(0.0, 1.0).with_losses_scaled(losses / unchecked);
-        let supply = self.supply(&losing, quota, 0, Time::EPOCH);
-        let Average { law, fails, .. } = supply.solve(supply.starting_on(supply.top), of_pool);
+        let Average { law, fails, .. } = if quota.refills() {
+            self.solve_refilling(&losing, quota, of_pool)
+        } else {
+            let supply = self.supply(&losing, quota, 0, CYCLE_START);
+            supply.solve(supply.starting_on(supply.top), of_pool)
+        };
         let dark = readers.dark_share(&law);
         let either = |a: f64, b: f64| a + b - a * b;
         Risk {
@@ -62,12 +75,21 @@ impl Worldly {
     }
 
     fn solve_minting(&self, session: Option<f64>) -> Average {
-        if let Some(minting) = self.minting(Time::EPOCH) {
+        if let Some(minting) = self.minting(CYCLE_START, self.rungs_needed()) {
             return minting.solve(minting.ladder.stationary(), session);
         }
-        let law = self.ladder.stationary();
-        let fails = session.map_or(0.0, |session| self.ladder.risk(session).session);
-        Average { losses: self.ladder.losses(&law), law, fails }
+        Self::solve_steady(&self.known(), session)
+    }
+
+    fn solve_steady(ladder: &Ladder, session: Option<f64>) -> Average {
+        let law = ladder.stationary();
+        let fails = session.map_or(0.0, |session| ladder.risk(session).session);
+        Average { losses: ladder.losses(&law), law, fails }
+    }
+
+    /// The ladder as the minter sees it.
+    fn known(&self) -> Ladder {
+        self.ladder.noticed_after(self.mint * self.world.notice)
     }
 
     /// The chance that `live` units run out within `horizon` of `now`, with `left` of the quota.
@@ -80,27 +102,52 @@ impl Worldly {
         negligible: f64,
     ) -> f64 {
         let time = self.mint * horizon;
-        // Calendars only move work about within a period.
-        let longest = self.world.censor.period().map_or(horizon, |period| horizon + period);
-        if self.ladder.at_paces(0.0, 1.0).drains_at_most(live, self.mint * longest) < negligible {
+        let unminted = self.ladder.at_paces(0.0, 1.0);
+        let exposure = self.mint * Span::from_secs(self.world.censor.work(now, now + horizon));
+        if unminted.drains_at_most(live, exposure) < negligible
+            || unminted.drains_unminted(live, exposure) < negligible
+        {
             return 0.0;
         }
-        let too_slow = match self.minting(now) {
+        let rungs = self.rungs_needed().max(self.ladder.top() * COARSE_RUNGS / live.max(1));
+        let too_slow = match self.minting(now, rungs.min(MOST_RUNGS)) {
             Some(minting) => minting.cycle.falls_within(minting.starting_on(live), time),
             None => self.ladder.empties_unless_negligible(live, time, negligible),
         };
         let used_up = self.world.minter.quota.zip(left).map_or(0.0, |(quota, left)| {
+            if quota.refills() {
+                let (supply, rungs) = self.refilling(&self.ladder, quota);
+                return supply.empties_unless_negligible(
+                    (live + left as usize) * rungs,
+                    time,
+                    negligible,
+                );
+            }
             let supply = self.supply(&self.ladder.at_paces(0.0, 1.0), quota, left, now);
             supply.cycle.falls_within(supply.starting_on(live + left as usize), time)
         });
         too_slow.max(used_up)
     }
 
-    /// The pool's cycle from `start`, or `None` if its rates never change.
-    fn minting(&self, start: Time) -> Option<Grouped> {
+    /// The rungs that it takes to find what readers get.
+    fn rungs_needed(&self) -> usize {
+        let (top, minter) = (self.ladder.top(), &self.world.minter);
+        if top < COARSE_FROM
+            || minter.calendar.is_in_runs()
+            || !self.world.has_one_unit_a_site(top as u32)
+        {
+            return MOST_RUNGS;
+        }
+        (top * LEAST_WORKERS)
+            .div_ceil(minter.concurrency.max(1) as usize)
+            .clamp(COARSE_RUNGS, MOST_RUNGS)
+    }
+
+    /// The pool's cycle from `start` on at most this many `rungs`, or `None` if its rates never change.
+    fn minting(&self, start: Time, rungs: usize) -> Option<Grouped> {
         let minter = &self.world.minter.calendar;
         let (period, censor) = self.with_censor(minter.period())?;
-        let (ladder, group) = self.ladder.grouped(MOST_RUNGS);
+        let (ladder, group) = self.known().grouped(rungs);
         let stretches = match minter.run_interval() {
             Some(interval) => {
                 let run = Refill { keep: usize::MAX, add: self.mint * interval / group as f64 };
@@ -117,6 +164,37 @@ impl Worldly {
             None => self.stretches(&ladder, minter, &censor, std::iter::empty(), start, period),
         };
         Some(Grouped { cycle: Cycle::new(stretches), ladder, top: self.ladder.top(), group })
+    }
+
+    /// The ladder of live units and unused mints together under a quota that refills, and its rungs
+    /// to a unit. Refills come like clockwork, which for single losses halves the variance of a
+    /// ladder that climbs at random. Twice the rungs do the same.
+    fn refilling(&self, losing: &Ladder, quota: Quota) -> (Ladder, usize) {
+        let rungs = if losing.bursts().is_empty() { 2 } else { 1 };
+        let top = (self.ladder.top() + quota.size as usize) * rungs;
+        let losing = losing.with_top(top).with_losses_scaled(rungs as f64);
+        (losing.climbing_at(quota.rate() / self.mint * rungs as f64), rungs)
+    }
+
+    /// As [`Cycle::solve`], for the live units and unused mints under a quota that refills.
+    fn solve_refilling(&self, losing: &Ladder, quota: Quota, session: Option<f64>) -> Average {
+        let (supply, rungs) = self.refilling(losing, quota);
+        let by_rung = match self.with_censor(None).filter(|_| supply.top() <= MOST_RUNGS) {
+            Some((period, censor)) => {
+                let (flat, no_runs) = (Calendar::default(), std::iter::empty());
+                let stretches =
+                    self.stretches(&supply, &flat, &censor, no_runs, CYCLE_START, period);
+                Cycle::new(stretches).solve(supply.stationary(), session)
+            }
+            None => Self::solve_steady(&supply, session),
+        };
+        let mut law = vec![0.0; supply.top().div_ceil(rungs) + 1];
+        by_rung
+            .law
+            .iter()
+            .zip(0_usize..)
+            .for_each(|(chance, rung)| law[rung.div_ceil(rungs)] += chance);
+        Average { law, losses: by_rung.losses / rungs as f64, ..by_rung }
     }
 
     /// The cycle of live units and unused mints together, from `start`.
@@ -187,8 +265,8 @@ impl Grouped {
     fn solve(&self, guess: Law, session: Option<f64>) -> Average {
         let by_rung = self.cycle.solve(guess, session);
         let mut law = vec![0.0; self.top + 1];
-        for (rung, chance) in by_rung.law.into_iter().enumerate() {
-            law[(rung * self.group).min(self.top)] += chance;
+        for (missing, chance) in by_rung.law.into_iter().rev().enumerate() {
+            law[self.top.saturating_sub(missing * self.group)] += chance;
         }
         Average { law, fails: by_rung.fails, losses: by_rung.losses * self.group as f64 }
     }

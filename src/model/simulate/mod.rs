@@ -4,8 +4,11 @@
 //! yields its outages, and the outages are combined and measured as they come. A world other
 //! than the paper's is simulated unit by unit instead.
 
+mod cases;
+mod minter;
 mod outages;
-mod units;
+mod random;
+pub(super) mod units;
 mod walk;
 
 use rand::SeedableRng;
@@ -31,7 +34,7 @@ const MAX_EVENTS: f64 = 2e10;
 const LONGEST_ON_THE_CLOCK: Span = Span::days(30_000);
 
 /// What one run found.
-struct Outcome {
+pub(super) struct Outcome {
     average: f64,
     interval: f64,
     events: u64,
@@ -100,7 +103,8 @@ impl Simulation {
         // No layer falls more often than it climbs.
         let address = (system.address)
             .map_or(0.0, |layer| f64::from(layer.endpoints) * layer.rotation.min(layer.discovery));
-        let events = 2.0 * (1.0 + address) * self.length * f64::from(self.runs);
+        let misses = system.case.map_or(0.0, |_| beta.get());
+        let events = 2.0 * (1.0 + address + misses) * self.length * f64::from(self.runs);
         if events > MAX_EVENTS {
             let problem = format!(
                 "would take about {events:.0e} events, over the limit of {MAX_EVENTS:e}: shorten \
@@ -125,12 +129,17 @@ impl Simulation {
     }
 
     fn once(&self, system: &System, beta: f64, mut seeds: Xoshiro256PlusPlus) -> Outcome {
-        if system.world == World::default() || matches!(system.burns, Burns::Providers(_)) {
+        let is_walked =
+            system.world == World::default() || matches!(system.burns, Burns::Providers(_));
+        if is_walked && system.case.is_none() {
             return self.walk(system, system.burn(beta), seeds);
         }
         let random = Xoshiro256PlusPlus::from_rng(&mut seeds);
-        let pool =
-            units::run(system, system.burn(beta), WARM_UP * self.length, self.length, random);
+        let span = -WARM_UP * self.length..self.length;
+        let pool = match system.case {
+            Some(case) => cases::run(system, case, beta, span, random),
+            None => random::run(system, system.burn(beta), -span.start, span.end, random),
+        };
         // The layers are independent, so the addresses can be walked beside a pool that never loses.
         let addresses = self.walk(&System { retirements: 0.0, ..system.clone() }, 0.0, seeds);
         Outcome {

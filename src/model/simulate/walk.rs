@@ -20,13 +20,13 @@ struct State {
 }
 
 /// A layer's transitions.
-pub struct Rules {
+pub struct WalkRules {
     states: Vec<State>,
     /// Burst sizes, with their cumulative probabilities.
     sizes: Vec<(usize, f64)>,
 }
 
-impl Rules {
+impl WalkRules {
     /// `rates` gives the rates of gaining one, losing one and suffering a burst in each state.
     fn new(top: u32, sizes: &[(u32, f64)], rates: impl Fn(f64) -> [f64; 3]) -> Self {
         let state = |level: u32| {
@@ -49,39 +49,39 @@ impl Rules {
     }
 }
 
-pub fn constant(system: &System, beta: f64, sizes: &BurstSizes) -> Rules {
+pub fn constant(system: &System, beta: f64, sizes: &BurstSizes) -> WalkRules {
     let rates = match sizes.shares() {
         [(1, _)] => [1.0, system.retirements + beta, 0.0],
         _ => [1.0, system.retirements, beta / sizes.mean()],
     };
-    Rules::new(system.buffer, sizes.shares(), |_| rates)
+    WalkRules::new(system.buffer, sizes.shares(), |_| rates)
 }
 
-pub fn per_unit(system: &System, beta: f64) -> Rules {
+pub fn per_unit(system: &System, beta: f64) -> WalkRules {
     let each = beta / f64::from(system.buffer);
-    Rules::new(system.buffer, &[], |live| [1.0, system.retirements + each * live, 0.0])
+    WalkRules::new(system.buffer, &[], |live| [1.0, system.retirements + each * live, 0.0])
 }
 
-pub fn providers(system: &System, beta: f64, all: &[Provider]) -> impl Iterator<Item = Rules> {
+pub fn providers(system: &System, beta: f64, all: &[Provider]) -> impl Iterator<Item = WalkRules> {
     let (mints, takedowns) =
         all.iter().fold((0.0, 0.0), |sum, one| (sum.0 + one.mint, sum.1 + one.takedown));
     all.iter().map(move |one| {
         let share = one.mint / mints;
         let rates = [share, one.burn + share * system.retirements, beta * one.takedown / takedowns];
-        Rules::new(one.cap, &[(one.cap, 1.0)], |_| rates)
+        WalkRules::new(one.cap, &[(one.cap, 1.0)], |_| rates)
     })
 }
 
-pub fn addresses(layer: &AddressLayer) -> Rules {
+pub fn addresses(layer: &AddressLayer) -> WalkRules {
     let all = f64::from(layer.endpoints);
-    Rules::new(layer.endpoints, &[], |clear| {
+    WalkRules::new(layer.endpoints, &[], |clear| {
         [layer.rotation * (all - clear), layer.discovery * clear, 0.0]
     })
 }
 
 /// Yields the spans that a layer spends at zero. It starts full.
 pub struct Walk {
-    rules: Rules,
+    rules: WalkRules,
     level: usize,
     remaining: Range<f64>,
     random: Xoshiro256PlusPlus,
@@ -89,7 +89,7 @@ pub struct Walk {
 }
 
 impl Walk {
-    pub fn new(rules: Rules, span: Range<f64>, random: Xoshiro256PlusPlus) -> Self {
+    pub fn new(rules: WalkRules, span: Range<f64>, random: Xoshiro256PlusPlus) -> Self {
         Self { level: rules.states.len() - 1, rules, remaining: span, random, events: 0 }
     }
 

@@ -1,21 +1,19 @@
 //! Alert states. One incident is one firing and one resolution, however its figures wobble.
 
-mod advice;
 mod networks;
+mod readers;
 mod rules;
-mod text;
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::advice::minting_advice;
 pub use self::networks::{CutOff, Networks};
+pub use self::readers::Darkness;
 use self::rules::Signal;
 pub use self::rules::Situation;
-pub use self::text::{beta_against_frontier, stock};
+use crate::monitor::estimate::Figures;
 use crate::monitor::tuning::alerts as tuning;
 use crate::types::time::{Span, Time};
 
@@ -44,16 +42,25 @@ alert_names! {
     // In order of how much they should be heard first.
     SiteUncovered,
     PoolEmpty,
+    ServiceDown,
     NetworkCutOff,
+    RotationHeld,
+    ReadersLosingAccess,
     MintingBehindBurn,
     PoolRunningDry,
     NoSustainableBeta,
     BetaAboveFrontier,
+    BlockSuspected,
+    RepairNeeded,
     QuotaRunningOut,
     MassBurn,
     ProbesSilent,
+    TrafficSilent,
     BetaNearFrontier,
     VantageFaulty,
+    VantageSilent,
+    UnitsUnprobed,
+    CertificateExpiring,
 }
 
 #[derive(
@@ -82,12 +89,21 @@ impl AlertName {
             | Self::MintingBehindBurn
             | Self::PoolRunningDry
             | Self::QuotaRunningOut
+            | Self::ReadersLosingAccess
             | Self::NoSustainableBeta => tuning::RATE_RELAPSE,
             Self::SiteUncovered
             | Self::PoolEmpty
             | Self::NetworkCutOff
             | Self::MassBurn
             | Self::ProbesSilent
+            | Self::TrafficSilent
+            | Self::BlockSuspected
+            | Self::ServiceDown
+            | Self::RotationHeld
+            | Self::RepairNeeded
+            | Self::UnitsUnprobed
+            | Self::VantageSilent
+            | Self::CertificateExpiring
             | Self::VantageFaulty => tuning::OTHER_RELAPSE,
         }
     }
@@ -98,10 +114,19 @@ impl AlertName {
             | Self::QuotaRunningOut
             | Self::MassBurn
             | Self::ProbesSilent
+            | Self::TrafficSilent
+            | Self::BlockSuspected
+            | Self::RepairNeeded
+            | Self::UnitsUnprobed
+            | Self::VantageSilent
+            | Self::CertificateExpiring
             | Self::VantageFaulty => Severity::Warning,
             Self::SiteUncovered
+            | Self::ServiceDown
+            | Self::RotationHeld
             | Self::PoolEmpty
             | Self::NetworkCutOff
+            | Self::ReadersLosingAccess
             | Self::MintingBehindBurn
             | Self::PoolRunningDry
             | Self::NoSustainableBeta
@@ -178,39 +203,36 @@ impl Alert {
 pub struct Alerts(BTreeMap<AlertName, Alert>);
 
 impl Alerts {
-    /// Reports each change, and gives the next time at which a timer alone could cause one.
-    pub fn evaluate(
-        &mut self,
-        situation: &Situation<'_>,
-        mut changed: impl FnMut(AlertName, AlertState),
-    ) -> Option<Time> {
-        for name in AlertName::all() {
+    /// Gives the alerts that have fired or resolved.
+    pub fn evaluate(&mut self, situation: &Situation<'_>) -> Vec<(AlertName, AlertState)> {
+        let change = |name: AlertName| {
             let alert = self.0.entry(name).or_default();
             let signal =
                 situation.signal(name, alert.firing_since.is_some(), alert.hold > Span::ZERO);
-            if let Some(state) = alert.step(signal, situation.now, name.relapse()) {
-                changed(name, state);
-            }
-        }
-        self.0
-            .values()
-            .filter_map(Alert::resolves_at)
-            .chain(situation.deadlines())
-            .filter(|&due| due > situation.now)
-            .min()
+            Some((name, alert.step(signal, situation.now, name.relapse())?))
+        };
+        AlertName::all().filter_map(change).collect()
     }
 
-    /// Whether the alerts would do the same for any β* in `range`.
-    pub fn are_decided(&self, situation: &Situation<'_>, range: RangeInclusive<f64>) -> bool {
-        [AlertName::BetaNearFrontier, AlertName::BetaAboveFrontier].into_iter().all(|name| {
-            let firing = self.firing().any(|(firing, _)| firing == name);
-            let changing = if firing { Signal::Clear } else { Signal::Raise };
-            let changes = |&frontier: &f64| {
-                Situation { frontier: Some(Ok(frontier)), ..*situation }.signal(name, firing, false)
-                    == changing
-            };
-            changes(range.start()) == changes(range.end())
-        })
+    /// The times at which the alerts should be evaluated again, even if nothing happens.
+    pub fn timers(&self, situation: &Situation<'_>) -> impl Iterator<Item = Time> {
+        let resolutions = self.0.values().filter_map(Alert::resolves_at);
+        resolutions.chain(situation.deadlines()).chain(self.next_without_events(situation.figures))
+    }
+
+    /// When to look again because time without events is evidence too.
+    ///
+    /// In a full pool it can only lower β, so there is no need unless an alert waits to resolve.
+    fn next_without_events(&self, figures: &Figures<'_>) -> Option<Time> {
+        let is_short = figures.stock().deficit() > 0;
+        if !is_short && self.firing().next().is_none() {
+            return None;
+        }
+        let between_losses = figures.losses(0.5)?.interval();
+        let quiet = figures.now - figures.stock().time?;
+        let wait = (quiet * tuning::EVALUATE_QUIET_SHARE)
+            .max(between_losses * tuning::EVALUATE_LOSS_INTERVALS);
+        Some(figures.now + wait.max(Span::TICK))
     }
 
     /// The firing alerts, most pressing first, with the times that they began.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::event::kept::VantageState;
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
+use crate::monitor::register::Register;
 use crate::monitor::tuning::alerts as tuning;
 use crate::types::name::{Site, VantageName};
 use crate::types::time::{Span, Time};
@@ -37,20 +38,17 @@ struct Reach {
     oldest_other: Option<Time>,
 }
 
-impl Pool {
-    pub(in crate::monitor) fn networks(&self, region: RegionId, now: Time) -> Networks {
-        let state = &self.regions[region];
-        let grace = state
-            .coverage
-            .probing()
+impl Networks {
+    pub fn of(pool: &Pool, region: RegionId, now: Time) -> Self {
+        let grace = (pool.detector.coverage(region).probing())
             .map_or(Span::ZERO, |probing| probing.every * tuning::NEW_UNIT_PROBE_INTERVALS);
-        let suspects = self.vantages_of(region).filter(|(key, trust)| {
-            *trust == VantageState::Working
-                && state.degraded.values().any(|blocked| blocked.contains(&key.name))
+        let suspects = pool.vantages(region).filter(|(key, trust)| {
+            *trust != VantageState::Faulty
+                && pool.register.degraded(region).values().any(|from| from.contains(&key.name))
         });
-        let mut networks = Networks::default();
+        let mut networks = Self::default();
         for (key, _) in suspects {
-            let audiences = self.reach(region, &key.name);
+            let audiences = reach(&pool.register, region, &key.name);
             let affected = || audiences.iter().filter(|(_, reach)| reach.any_blocked);
             let doubts = affected().filter_map(|(_, reach)| Some(reach.oldest_other? + grace));
             networks.in_doubt_until =
@@ -67,27 +65,26 @@ impl Pool {
         }
         networks
     }
+}
 
-    /// For each site, and under `None` for the whole pool.
-    fn reach(&self, region: RegionId, vantage: &VantageName) -> BTreeMap<Option<&Site>, Reach> {
-        let mut audiences = BTreeMap::<_, Reach>::new();
-        for (name, record) in self
-            .units
-            .records
-            .iter()
-            .filter(|(_, record)| record.is_live(region) && !record.reserve)
-        {
-            let is_blocked = self.regions[region]
-                .degraded
-                .get(name)
-                .is_some_and(|blocked| blocked.contains(vantage));
-            for audience in [None].into_iter().chain(record.site.as_ref().map(Some)) {
-                let reach = audiences.entry(audience).or_default();
-                reach.any_blocked |= is_blocked;
-                let since = (!is_blocked).then_some(record.regions[region].since);
-                reach.oldest_other = since.into_iter().chain(reach.oldest_other).min();
-            }
+/// What `vantage` reaches of each site, and under `None` of the whole pool.
+fn reach<'a>(
+    register: &'a Register,
+    region: RegionId,
+    vantage: &VantageName,
+) -> BTreeMap<Option<&'a Site>, Reach> {
+    let mut audiences = BTreeMap::<_, Reach>::new();
+    let units = register.units().iter();
+    for (_, name, record) in units.filter(|(.., unit)| unit.is_live(region) && !unit.labels.reserve)
+    {
+        let is_blocked =
+            register.degraded(region).get(name).is_some_and(|from| from.contains(vantage));
+        for audience in [None].into_iter().chain(record.labels.site.as_ref().map(Some)) {
+            let reach = audiences.entry(audience).or_default();
+            reach.any_blocked |= is_blocked;
+            let since = (!is_blocked).then_some(record.regions[region].since);
+            reach.oldest_other = since.into_iter().chain(reach.oldest_other).min();
         }
-        audiences
     }
+    audiences
 }

@@ -1,9 +1,14 @@
 //! When each alert fires, and when it clears. Between the two it stays as it is.
 
-use super::{AlertName, Networks};
+use super::{AlertName, Darkness, Networks};
+use crate::event::kept::VantageState;
 use crate::model::NoFrontier;
 use crate::model::operation::Operation;
+use crate::model::world::Quota;
 use crate::monitor::estimate::{Figures, Solved};
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::register::Faults;
 use crate::monitor::tuning::alerts::{self as tuning, Band};
 use crate::types::rate::Rate;
 use crate::types::time::Time;
@@ -16,7 +21,7 @@ pub enum Signal {
     Hold,
     /// Resolves the alert, unless it has been flapping.
     Clear,
-    /// Resolves it in any case.
+    /// Resolves the alert in any case.
     Over,
 }
 
@@ -36,19 +41,72 @@ impl Signal {
 
 /// All that the rules look at.
 pub struct Situation<'a> {
-    pub now: Time,
-    pub figures: &'a Figures<'a>,
-    pub frontier: Option<Solved>,
+    pub(super) now: Time,
+    pub(super) figures: &'a Figures<'a>,
+    frontier: Option<Solved>,
     /// When the site that has been without a unit for longest lost its last.
-    pub dark_since: Option<Time>,
-    pub probes_stopped: bool,
+    dark_since: Option<Time>,
+    probes_stopped: bool,
     /// Whether burns could be happening unseen.
-    pub blind: bool,
-    pub has_faulty_vantage: bool,
-    pub networks: &'a Networks,
+    blind: bool,
+    has_faulty_vantage: bool,
+    /// When the first of the silent vantages is missed.
+    vantage_missed_at: Option<Time>,
+    probes_paused: bool,
+    /// When the first unit that no vantage probes counts as unprobed, and when the probes have had the
+    /// time to get round to it.
+    unprobed_at: Option<Time>,
+    got_round_at: Time,
+    has_suspicion: bool,
+    /// When counts of visits that have stopped are missed.
+    traffic_silent_at: Option<Time>,
+    faults: &'a Faults,
+    has_expiring_certificate: bool,
+    /// Whether a brake keeps runners from work that is still to do.
+    is_rotation_held: bool,
+    networks: Networks,
+    /// When the readers who are cut off raise an alert. `None` while they are within the target.
+    losing_access_at: Option<Time>,
 }
 
-impl Situation<'_> {
+impl<'a> Situation<'a> {
+    pub fn new(
+        pool: &'a Pool,
+        region: RegionId,
+        figures: &'a Figures<'a>,
+        frontier: Option<Solved>,
+    ) -> Self {
+        let (now, coverage) = (figures.now, pool.detector.coverage(region));
+        Self {
+            now,
+            figures,
+            frontier,
+            dark_since: pool.register.sites(region).dark_since(),
+            probes_stopped: coverage.has_stopped(),
+            blind: pool.is_blind(region, now),
+            has_faulty_vantage: pool
+                .vantages(region)
+                .any(|(_, trust)| trust == VantageState::Faulty),
+            vantage_missed_at: pool
+                .detector
+                .trust_in(region, &pool.settings)
+                .filter_map(|(_, trust)| trust.missed_at())
+                .min(),
+            probes_paused: coverage.last_before_pause().is_some(),
+            unprobed_at: pool.unprobed(region).min(),
+            got_round_at: coverage.has_got_round_at(&pool.settings).unwrap_or(Time::END),
+            has_suspicion: !pool.register.suspicions(region).is_empty(),
+            traffic_silent_at: pool.traffic_silent_at(region),
+            faults: pool.register.faults(region),
+            has_expiring_certificate: pool.register.expiring(region).next().is_some(),
+            is_rotation_held: pool.brake.is_some()
+                && (figures.stock().deficit() > 0 || pool.register.sites(region).dark().len() > 0),
+            networks: Networks::of(pool, region, now),
+            losing_access_at: Darkness::of(pool, region, now)
+                .map(|darkness| darkness.alarm_at().unwrap_or(Time::END)),
+        }
+    }
+
     pub fn signal(&self, name: AlertName, firing: bool, flapping: bool) -> Signal {
         match name {
             AlertName::BetaNearFrontier => self.beta_past(tuning::NEAR_SHARE, tuning::NEAR),
@@ -57,12 +115,40 @@ impl Situation<'_> {
             AlertName::PoolRunningDry => self.running_dry(firing),
             AlertName::PoolEmpty => self.pool_empty(firing && flapping),
             AlertName::NetworkCutOff => self.network_cut_off(),
+            AlertName::ReadersLosingAccess => match self.losing_access_at {
+                Some(due) if due <= self.now => Signal::Raise,
+                Some(_) => Signal::Hold,
+                None => Signal::Clear,
+            },
             AlertName::SiteUncovered => self.site_uncovered(),
             AlertName::QuotaRunningOut => self.quota_running_out(),
             AlertName::MassBurn => self.mass_burn(firing),
             AlertName::NoSustainableBeta => self.no_sustainable_beta(),
             AlertName::ProbesSilent => Signal::when(self.probes_stopped),
+            AlertName::TrafficSilent => {
+                Signal::when(self.traffic_silent_at.is_some_and(|due| due <= self.now))
+            }
+            AlertName::BlockSuspected if self.has_suspicion => Signal::Raise,
+            // Whoever has settled the last suspicion should not see the alert linger.
+            AlertName::BlockSuspected => Signal::Over,
             AlertName::VantageFaulty => Signal::when(self.has_faulty_vantage),
+            AlertName::VantageSilent => match self.vantage_missed_at {
+                // While no probes come at all, `ProbesSilent` speaks for every vantage.
+                Some(due) if due <= self.now && !self.probes_paused => Signal::Raise,
+                Some(due) if due <= self.now => Signal::Hold,
+                Some(_) | None => Signal::Clear,
+            },
+            AlertName::UnitsUnprobed => match self.unprobed_at {
+                Some(due) if due.max(self.got_round_at) <= self.now => Signal::Raise,
+                Some(due) if due <= self.now => Signal::Hold,
+                Some(_) | None => Signal::Clear,
+            },
+            AlertName::ServiceDown => Signal::when(self.faults.cut_off().len() > 0),
+            // `ServiceDown` says all that this would.
+            AlertName::RepairNeeded if self.faults.cut_off().len() > 0 => Signal::Hold,
+            AlertName::RepairNeeded => Signal::when(self.faults.units().len() > 0),
+            AlertName::RotationHeld => Signal::when(self.is_rotation_held),
+            AlertName::CertificateExpiring => Signal::when(self.has_expiring_certificate),
         }
     }
 
@@ -70,21 +156,12 @@ impl Situation<'_> {
         self.figures.stock().lasting_deficit() == 0
     }
 
-    fn has_stalled(&self) -> bool {
-        self.figures.stalled_at().is_some_and(|stalled| stalled <= self.now)
-    }
-
     /// The signal for a `chance` that rests on estimated rates. A new pool needs a higher one.
     fn by_rates(&self, chance: Option<f64>, band: Band) -> Signal {
         let totals = self.figures.stock().totals;
         let is_new = totals.burns + totals.retirements < tuning::NEW_POOL_LOSSES;
-        Signal::of(
-            chance,
-            Band {
-                raise: if is_new { tuning::NEW_POOL_CHANCE } else { self.sure_enough(band.raise) },
-                ..band
-            },
-        )
+        let raise = if is_new { tuning::NEW_POOL_CHANCE } else { self.sure_enough(band.raise) };
+        Signal::of(chance, Band { raise, ..band })
     }
 
     /// The chance that an alert needs, in place of the `usual` one. A pipeline can turn over so many
@@ -99,22 +176,33 @@ impl Situation<'_> {
     /// Whether β is past `share` of β*.
     fn beta_past(&self, share: f64, band: Band) -> Signal {
         // A stall has an alert of its own, and the β of a minter that does nothing only grows.
-        if self.has_stalled() {
+        if self.figures.overdue_since().is_some() {
             return Signal::Hold;
+        }
+        // A quota that refills bears a burn rate near its own for as long as some of it is left.
+        let Figures { operation, rates, .. } = self.figures;
+        let is_rationed = |quota: Quota| quota.refills() && quota.rate() < rates.mint.rate(0.5);
+        if operation.world.minter.quota.is_some_and(is_rationed)
+            && self.figures.quota_shortfall(0.5).is_none()
+        {
+            return Signal::Clear;
         }
         let known = self.figures.beta.as_ref().zip(self.frontier.and_then(Result::ok));
         self.by_rates(known.map(|(beta, frontier)| beta.chance_above(frontier * share)), band)
     }
 
     fn minting_behind(&self, firing: bool) -> Signal {
-        if self.has_stalled() {
+        if self.figures.overdue_since().is_some() {
             return Signal::Raise;
         }
         let stock = self.figures.stock();
         let by_share = (f64::from(stock.buffer()) * tuning::SHORT_SHARE) as u32;
         let is_short =
             stock.lasting_deficit() >= tuning::SHORT_UNITS.min(stock.buffer()).max(by_share);
-        if !is_short && !firing {
+        // Waits that are set aside as no habit of the minter's are not over for that.
+        let has_backlog =
+            self.figures.minting().is_catching_up(self.now) || stock.vacancies.stuck().len() > 0;
+        if firing && is_short && has_backlog || !firing && !is_short {
             return Signal::Hold;
         }
         // Once the pool is full again, the alert resolves as soon as it would no longer be raised.
@@ -125,17 +213,8 @@ impl Situation<'_> {
         // With no burn rate yet, only a stall can have raised it.
         match self.by_rates(self.figures.chance_behind().or(Some(0.0)), band) {
             Signal::Raise if !is_short => Signal::Hold,
-            Signal::Clear if is_short && self.has_old_backlog() => Signal::Hold,
             signal @ (Signal::Raise | Signal::Hold | Signal::Clear | Signal::Over) => signal,
         }
-    }
-
-    /// Whether a minter that works again has yet to replace the units that it was late with.
-    fn has_old_backlog(&self) -> bool {
-        let work = &self.figures.estimator.minting.work;
-        work.waiting_since()
-            .and_then(|since| work.due(since, 1.0))
-            .is_some_and(|due| due <= self.now)
     }
 
     fn running_dry(&self, firing: bool) -> Signal {
@@ -243,15 +322,13 @@ impl Situation<'_> {
         let burst = self.figures.estimator.censor.mass_burn.as_ref().map(|burst| burst.time);
         let deadlines = [
             self.site_due(),
+            self.losing_access_at,
+            self.vantage_missed_at,
+            self.traffic_silent_at,
+            self.unprobed_at.map(|due| due.max(self.got_round_at)),
             self.networks.in_doubt_until,
             self.figures.stalled_at(),
-            self.figures
-                .estimator
-                .minting
-                .work
-                .allowance
-                .as_ref()
-                .and_then(|quota| quota.next_return(self.now)),
+            self.figures.minting().allowance.as_ref().and_then(|quota| quota.next_return(self.now)),
             burst.map(|time| time + tuning::MASS_BURN_SHOWN),
             burst.map(|time| time + tuning::MASS_BURN_FULL_RESTOCK),
         ];

@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::flow::longest_pause;
+use super::pauses::Pauses;
 use crate::event::kept::{Probing, Stream};
 use crate::monitor::settings::PoolSettings;
 use crate::monitor::tuning::probes as tuning;
@@ -21,6 +22,10 @@ pub struct Coverage {
     /// The start of the last gap, and when its burns should have been found.
     catching_up: Option<(Time, Time)>,
     report_in_gap: Option<Time>,
+    pauses: Pauses,
+    /// Since when it has been concluded which units are probed. Of probes that an earlier release let
+    /// expire, that is not known.
+    pub units_known_since: Option<Time>,
 }
 
 impl Coverage {
@@ -37,13 +42,19 @@ impl Coverage {
         self.probing?.any.end()
     }
 
-    /// The same for trusted probes.
+    /// The time of the last trusted probe, if those have paused.
     fn last_trusted(&self) -> Option<Time> {
         self.probing?.trusted?.end()
     }
 
     pub fn change(&mut self, now: Time, probing: Probing, settings: &PoolSettings) {
         let (gap, patience) = (self.last_trusted(), self.patience(settings));
+        if let Some(last) = self
+            .last_before_pause()
+            .filter(|&last| now - last > patience && probing.any.end().is_none())
+        {
+            self.pauses.add(last..now);
+        }
         self.probing = Some(probing);
         self.stopped &= probing.any.end().is_some();
         if let Some(before) =
@@ -57,36 +68,46 @@ impl Coverage {
 
     /// Takes a reported burn. Gives the time before it in which nobody was known to be looking:
     /// the first report in a gap says nothing of that, but later ones show who keeps watch.
-    pub fn reported(&mut self, now: Time, settings: &PoolSettings) -> Span {
-        let Some(trusted) =
-            self.last_trusted().filter(|&trusted| now - trusted > self.patience(settings))
-        else {
-            return Span::ZERO;
-        };
-        if self.report_in_gap.replace(now) > Some(trusted) { Span::ZERO } else { now - trusted }
+    pub fn take_report(&mut self, now: Time, settings: &PoolSettings) -> Option<Span> {
+        let trusted = self.last_trusted().filter(|&last| now - last > self.patience(settings))?;
+        (self.report_in_gap.replace(now) <= Some(trusted)).then(|| now - trusted)
     }
 
-    /// When a pause in the probes becomes silence.
+    /// How long a unit may go without a probe, while others have them.
+    pub fn unprobed_after(&self, settings: &PoolSettings) -> Span {
+        self.probing
+            .map_or(Span::ZERO, |probing| probing.every * tuning::UNPROBED_INTERVALS)
+            .max(settings.silence_after)
+    }
+
+    /// When the probes have had the time to get round to every unit. `None` while they pause.
+    pub fn has_got_round_at(&self, settings: &PoolSettings) -> Option<Time> {
+        let Stream::Since(start) = self.probing?.any else { return None };
+        Some(start.max(self.units_known_since?) + self.unprobed_after(settings))
+    }
+
+    /// When a pause in the probes becomes silence. One that is part of the probers' hours takes longer.
     fn silent_at(&self, settings: &PoolSettings) -> Option<Time> {
-        Some(self.last_before_pause()?.max(self.empty_at) + self.patience(settings))
+        let last = self.last_before_pause()?;
+        Some(
+            (last.max(self.empty_at) + self.patience(settings))
+                .max(self.pauses.usual_end(last).unwrap_or_default()),
+        )
     }
 
-    /// Whether probes have stopped. An empty pool has nothing to probe, so it does not count.
-    pub fn check_stopped(
-        &mut self,
-        now: Time,
-        serving: u32,
-        was_serving: u32,
-        settings: &PoolSettings,
-    ) -> bool {
-        if serving == 0 || was_serving == 0 {
+    /// Notes whether probes have stopped by `now`. Time with nothing to probe does not count.
+    pub fn settle(&mut self, now: Time, has_had_nothing_to_probe: bool, settings: &PoolSettings) {
+        if has_had_nothing_to_probe {
             self.empty_at = now;
         }
         self.stopped |= self.silent_at(settings).is_some_and(|silent| silent <= now);
+    }
+
+    pub fn has_stopped(&self) -> bool {
         self.stopped
     }
 
-    /// When the answer of [`Self::check_stopped`] or [`Self::is_blind`] can next change by itself.
+    /// When the answer of [`Self::has_stopped`] or [`Self::is_blind`] can next change by itself.
     pub fn next_change(&self, now: Time, serving: u32, settings: &PoolSettings) -> Option<Time> {
         let stops = self.silent_at(settings).filter(|_| !self.stopped && serving > 0);
         let caught_up = self.catching_up.map(|(_, until)| until).filter(|&until| until > now);
@@ -101,11 +122,11 @@ impl Coverage {
         report.or(gap.map(|(start, _)| start)).or(last)
     }
 
-    /// Every burn before this has been seen, or is about to be. Without the time of the `last_trusted`
-    /// probe it lags by the longest pause, so that it has not passed that probe when they turn out
-    /// to have stopped.
-    pub fn seen_until(&self, now: Time, last_trusted: Option<Time>) -> Time {
-        self.unseen_since(now).or(last_trusted).unwrap_or_else(|| match self.probing {
+    /// Every burn before this has been seen, or is about to be. It lags by the longest pause of the
+    /// probes, so that it has not passed the last one when they turn out to have stopped. Going by
+    /// that probe itself would change the figures once it had expired.
+    pub fn seen_until(&self, now: Time) -> Time {
+        self.unseen_since(now).unwrap_or_else(|| match self.probing {
             Some(probing @ Probing { trusted: Some(Stream::Since(start)), .. }) => {
                 (now - longest_pause(probing)).max(start)
             }

@@ -1,14 +1,18 @@
 //! Whether the probes of one unit prove that it was burned, or has recovered, in one region.
+//!
+//! A vantage counts towards the majority while its results are fresh, and for at least ten minutes, since
+//! another's clock may be that far ahead. One that has yet to get round to a new unit counts too.
 
 use super::track::{Streak, is_fresh, threshold};
-use super::{Track, Vantage, VantageKey, Vantages};
-use crate::event::Cause;
+use super::vantage::{key_of, weight};
+use super::{Detector, Track, Vantage, VantageKey, Vantages};
+use crate::event::Hosting;
 use crate::event::kept::VantageState;
-use crate::monitor::ids::RegionId;
-use crate::monitor::pool::Pool;
-use crate::monitor::register::Record;
-use crate::monitor::settings::PoolSettings;
+use crate::monitor::ids::UnitInRegion;
+use crate::monitor::register::Register;
+use crate::monitor::settings::{BlockedWhen, PoolSettings};
 use crate::monitor::tuning::probes as tuning;
+use crate::monitor::tuning::vantages::PRIOR_NOISE_SHARE;
 use crate::types::limits;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::{Span, Time};
@@ -39,39 +43,34 @@ struct Support<'a> {
 
 /// The evidence on one unit for one region.
 pub struct UnitEvidence<'a> {
-    pub tracks: &'a [Track],
-    pub vantages: &'a Vantages,
-    pub settings: &'a PoolSettings,
-    pub region: &'a Region,
+    pub(super) tracks: &'a [Track],
+    vantages: &'a Vantages,
+    pub(super) settings: &'a PoolSettings,
+    region: &'a Region,
     /// When the unit went into service.
-    pub born: Time,
-    pub now: Time,
+    born: Time,
+    /// Whether the unit is an address, and not a name.
+    pub(super) is_address: bool,
+    pub(super) now: Time,
 }
 
-impl Pool {
+impl Detector {
     pub fn evidence_on<'a>(
         &'a self,
-        record: &'a Record,
-        region: RegionId,
+        place: UnitInRegion,
+        register: &Register,
+        settings: &'a PoolSettings,
         now: Time,
     ) -> UnitEvidence<'a> {
         UnitEvidence {
-            tracks: &record.tracks,
-            vantages: &self.detector.vantages,
-            settings: &self.settings,
-            region: &self.settings.regions[region],
-            born: record.born,
+            tracks: &self.sightings.of(place.unit).tracks,
+            vantages: &self.vantages,
+            settings,
+            region: &settings.regions[place.region],
+            born: register.units()[place.unit].born,
+            is_address: register.units().name(place.unit).is_address(),
             now,
         }
-    }
-}
-
-/// Whether a probe from `origin` speaks for `region`. One that names no region speaks for the
-/// pool's only one.
-pub fn speaks_for(origin: Option<&Region>, region: &Region, settings: &PoolSettings) -> bool {
-    match origin {
-        Some(origin) => origin == region || *region == Region::ALL && *origin != Region::CONTROL,
-        None => settings.regions.len() == 1 || *region == Region::ALL,
     }
 }
 
@@ -101,12 +100,21 @@ pub fn origin_doubt(tracks: &[Track], vantages: &Vantages, now: Time) -> u8 {
 }
 
 impl<'a> UnitEvidence<'a> {
-    pub fn in_region(&self, track: &Track) -> bool {
-        let key = self.vantages.get_index(track.vantage.index()).map(|(key, _)| key);
-        key.is_some_and(|key| speaks_for(key.region.as_ref(), self.region, self.settings))
+    pub(super) fn in_region(&self, track: &Track) -> bool {
+        self.settings.speaks_for(self.key(track).region.as_ref(), self.region)
     }
 
-    fn vantage(&self, track: &Track) -> &'a Vantage {
+    /// The tracks of the region's vantages and of the controls, each with its vantage.
+    pub fn testimony(&self) -> impl Iterator<Item = (&'a VantageKey, &'a Vantage, &'a Track)> {
+        let all = self.tracks.iter().map(|track| (self.key(track), self.vantage(track), track));
+        all.filter(|(key, _, track)| key.is_control() || self.in_region(track))
+    }
+
+    fn key(&self, track: &Track) -> &'a VantageKey {
+        key_of(self.vantages, track.vantage)
+    }
+
+    pub(super) fn vantage(&self, track: &Track) -> &'a Vantage {
         &self.vantages[track.vantage]
     }
 
@@ -116,7 +124,7 @@ impl<'a> UnitEvidence<'a> {
 
     /// The tracks that count: those that report now, and those that have reported since
     /// the change is said to have begun. So a vantage cannot tip the balance by going quiet.
-    fn reporting(&self, streak: fn(&Track) -> &Streak) -> Vec<&'a Track> {
+    pub(super) fn reporting(&self, streak: fn(&Track) -> &Streak) -> Vec<&'a Track> {
         let mut reporting: Vec<_> = self
             .tracks
             .iter()
@@ -153,7 +161,7 @@ impl<'a> UnitEvidence<'a> {
             is_recent(self.born)
                 && is_recent(vantage.last_seen)
                 && vantage.state(self.now) == VantageState::Working
-                && speaks_for(key.region.as_ref(), self.region, self.settings)
+                && self.settings.speaks_for(key.region.as_ref(), self.region)
                 && self.tracks.iter().all(|track| track.vantage.index() != *index)
         };
         self.vantages.iter().enumerate().filter(is_awaited).count()
@@ -205,63 +213,94 @@ impl<'a> UnitEvidence<'a> {
     fn most_fail(
         &self,
         reporting: &[&Track],
-        score: fn(&Track) -> f64,
+        score: impl Fn(&Track) -> f64,
         lasting: Span,
     ) -> Option<Transition> {
-        self.decide(
-            reporting,
-            (reporting.len() + self.awaited()) / 2 + 1,
-            |track| &track.failing,
-            |track| self.trusted_failures(track, score(track)),
-            lasting,
-        )
+        let quorum = (reporting.len() + self.awaited()) / 2 + 1;
+        self.decide(reporting, quorum, |track| &track.failing, score, lasting)
     }
 
-    /// Whether there is evidence enough for any change. Nearly every probe stops here.
+    /// Whether there is evidence enough for any change.
     pub fn has_enough(&self, score: impl Fn(&Track) -> f64) -> bool {
         self.tracks.iter().map(score).sum::<f64>() >= tuning::LEAST_LOG_ODDS
     }
 
-    /// Whether a unit that is taken to be live has been burned.
-    pub fn burned(&self) -> Option<(Cause, Transition)> {
-        let reporting = self.reporting(|track| &track.failing);
-        let controls: Vec<_> = controls(self.tracks, self.vantages, self.now).collect();
-        if let Some(transition) =
-            self.most_fail(&reporting, |track| track.blocked, self.settings.confirm_after)
-            && (controls.is_empty()
-                || controls.iter().any(|control| control.doubt.has_worked_since(transition.began)))
-        {
-            return Some((Cause::Blocked, transition));
-        }
-        let lasting = self.settings.takedown_after;
-        let score = |track: &Track| self.trusted_failures(track, track.failing.score);
-        let outside =
-            self.decide(&controls, controls.len(), |track| &track.failing, score, lasting)?;
-        let transition = if reporting.is_empty() {
-            // With no vantage in the region to confirm it, the control must at least reach something else.
-            controls
-                .iter()
-                .any(|control| {
-                    self.vantage(control).last_ok
-                        > Some(self.now - lasting * tuning::CONTROL_WORKED_SHARE)
-                })
-                .then_some(outside)?
-        } else {
-            self.most_fail(&reporting, |track| track.failing.score, lasting)?
-        };
-        Some((Cause::Takedown, transition))
+    /// The control's current views of the unit.
+    pub(super) fn controls(&self) -> Vec<&'a Track> {
+        controls(self.tracks, self.vantages, self.now).collect()
     }
 
-    /// Whether a unit that is taken to be burned has recovered.
-    pub fn recovered(&self, cause: Cause) -> Option<Transition> {
+    /// Whether the unit fails in the region, while the control, if there is one, reaches it.
+    pub(super) fn fails_in_region_alone(
+        &self,
+        reporting: &[&Track],
+        controls: &[&Track],
+    ) -> Option<Transition> {
+        let lasting = self.settings.confirm_after;
+        let score = |track: &Track| {
+            if self.vantage(track).may_be_offline(self.now) {
+                0.0
+            } else {
+                self.trusted_failures(track, track.blocked)
+            }
+        };
+        let alone = |track: &&Track| {
+            let counts = self.settings.blocked_when == BlockedWhen::AnyFails
+                && !self.vantage(track).is_faulty()
+                && self.blocked_at(track);
+            self.decide(&[track], usize::from(counts), |track| &track.failing, score, lasting)
+        };
+        let transition = self
+            .most_fail(reporting, score, lasting)
+            .or_else(|| reporting.iter().find_map(alone))?;
+        let was_reached = |control: &&Track| control.doubt.has_worked_since(transition.began);
+        (controls.is_empty() || controls.iter().any(was_reached)).then_some(transition)
+    }
+
+    /// Whether the unit has failed for so long from every control, and in the region.
+    pub(super) fn fails_everywhere(
+        &self,
+        reporting: &[&Track],
+        controls: &[&Track],
+        lasting: Span,
+    ) -> Option<Transition> {
+        let score = |track: &Track| self.trusted_failures(track, track.failing.score);
+        let outside =
+            self.decide(controls, controls.len(), |track| &track.failing, score, lasting)?;
+        if !reporting.is_empty() {
+            return self.most_fail(reporting, score, lasting);
+        }
+        // With no vantage in the region to confirm it, the control must at least reach something else.
+        let lately = self.now - self.settings.takedown_after * tuning::CONTROL_WORKED_SHARE;
+        let since =
+            if lasting < self.settings.takedown_after { lately.max(outside.began) } else { lately };
+        controls
+            .iter()
+            .any(|control| self.vantage(control).last_ok > Some(since))
+            .then_some(outside)
+    }
+
+    /// Whether a unit that has failed works again. If it `failed_everywhere`, the control can say so
+    /// where the region has no vantage.
+    pub fn recovered(&self, failed_everywhere: bool) -> Option<Transition> {
         let mut reporting = self.reporting(|track| &track.reaching);
-        if reporting.is_empty() && cause == Cause::Takedown {
-            reporting.extend(controls(self.tracks, self.vantages, self.now));
+        if reporting.is_empty() && failed_everywhere {
+            reporting = self.controls();
+        }
+        // A vantage that has gone quiet still stands by the block that it saw.
+        let still_sees_it = |track: &Track| {
+            let vantage = self.vantage(track);
+            self.blocked_at(track) && !vantage.is_faulty() && self.now < vantage.gone_at()
+        };
+        if self.settings.blocked_when == BlockedWhen::AnyFails
+            && self.tracks.iter().any(still_sees_it)
+        {
+            return None;
         }
         let reluctance = tuning::RECOVERY_EXTRA_LOG_ODDS / reporting.len() as f64;
         let score = |track: &Track| {
             if track.results().next() == Some(true) {
-                track.reaching.score - reluctance
+                self.successes(track) - reluctance
             } else {
                 0.0
             }
@@ -273,6 +312,32 @@ impl<'a> UnitEvidence<'a> {
             score,
             self.settings.confirm_after,
         )
+    }
+
+    /// A track's evidence that the unit works. A checker that records every blip seems noisy, but its
+    /// mistakes are failures, so days of successes are not in doubt.
+    pub fn successes(&self, track: &Track) -> f64 {
+        let has_lasted =
+            track.reaching.began.is_some_and(|began| self.now - began >= tuning::LASTING_SUCCESS);
+        let unbroken = if has_lasted { track.results().take_while(|&ok| ok).count() } else { 0 };
+        track.reaching.score.max(unbroken as f64 * weight(PRIOR_NOISE_SHARE))
+    }
+
+    /// What the probes that reach the unit say of its server, where `known` was concluded before.
+    pub fn hosting(&self, known: Hosting) -> Hosting {
+        let is_current = |track: &&Track| is_fresh(track.trusted, self.interval(track), self.now);
+        let reached =
+            || self.tracks.iter().filter(is_current).filter_map(|track| track.reached.as_deref());
+        let settled = || {
+            reached()
+                .filter(|seen| seen.results >= tuning::SETTLED_ADDRESS_RESULTS)
+                .filter_map(|seen| seen.ip)
+        };
+        let is_still_there = known.ip.is_some() && settled().any(|ip| Some(ip) == known.ip);
+        Hosting {
+            ip: if is_still_there { known.ip } else { settled().min().or(known.ip) },
+            certificate_expires: reached().filter_map(|seen| seen.certificate_expires).min(),
+        }
     }
 
     /// Whether this vantage, taken alone, is sure that the unit is blocked.

@@ -3,12 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::track::Cadence;
-use super::{Vantage, VantageKey};
+use super::{Detector, Vantage, VantageKey};
 use crate::event::Fact;
 use crate::event::kept::{Kept, Probing, Stream, VantageState};
-use crate::monitor::Context;
 use crate::monitor::ids::VantageId;
-use crate::monitor::pool::Pool;
+use crate::monitor::settings::PoolSettings;
 use crate::monitor::tuning::probes as tuning;
 use crate::types::time::{Span, Time};
 
@@ -19,7 +18,7 @@ const GONE_VANTAGES: usize = 64;
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Flow {
     pub cadence: Cadence,
-    /// The last from a vantage that works.
+    /// The time of the last probe from a vantage that works.
     pub trusted: Option<Time>,
 }
 
@@ -40,7 +39,7 @@ impl Flow {
         }
     }
 
-    /// How they stand at `now`, given what was concluded `before`.
+    /// How the probes stand at `now`, given what was concluded `before`.
     pub fn probing(&self, now: Time, before: Option<Probing>) -> Option<Probing> {
         let last = self.cadence.last?;
         let interval = self.cadence.interval.unwrap_or(tuning::UNKNOWN_INTERVAL);
@@ -72,49 +71,62 @@ impl Flow {
     }
 }
 
-impl Pool {
-    /// Concludes what has changed in the probing by `now`, and sets the detector's timer.
-    pub(in crate::monitor) fn judge_probing(&mut self, now: Time, context: &mut Context) {
-        if self.detector.vantages_due <= now {
-            self.detector.vantages_due = Time::END;
-            for vantage in (0..self.detector.vantages.len()).map(VantageId::new) {
-                self.judge_vantage(vantage, now, context);
-            }
+impl Detector {
+    /// Gives what has changed in the probing and the vantages by `now`, and sets the timer.
+    pub fn judge_probing(&mut self, now: Time, settings: &PoolSettings) -> Vec<Fact> {
+        let mut conclusions = Vec::new();
+        if self.vantages_due <= now {
+            self.vantages_due = Time::END;
+            let all = (0..self.vantages.len()).map(VantageId::new);
+            conclusions.extend(all.filter_map(|id| self.judge_vantage(id, now, settings)));
             self.forget_gone_vantages(now);
         }
-        self.detector.due = self.detector.vantages_due;
-        for id in self.region_ids() {
-            let (flow, before) = (self.detector.flows[id], self.regions[id].coverage.probing());
+        self.due = self.vantages_due;
+        for id in settings.region_ids() {
+            let (flow, before) = (self.flows[id], self.coverage[id].probing());
             let Some(probing) = flow.probing(now, before) else { continue };
             if Some(probing) != before {
                 let (pool, region) =
-                    (self.name.clone(), self.settings.regions[id].clone().specific());
-                self.conclude(now, Fact::Kept(Kept::Probing { pool, region, probing }), context);
+                    (settings.name.clone(), settings.regions[id].clone().specific());
+                conclusions.push(Fact::Kept(Kept::Probing { pool, region, probing }));
             }
-            self.detector.due = self.detector.due.min(flow.next_stop(probing).unwrap_or(Time::END));
+            self.due = self.due.min(flow.next_stop(probing).unwrap_or(Time::END));
         }
-        self.wake = self.wake.min(self.detector.due);
+        conclusions
     }
 
-    pub(super) fn judge_vantage(&mut self, id: VantageId, now: Time, context: &mut Context) {
-        let Some((key, vantage)) = self.detector.vantages.get_index(id.index()) else { return };
-        if now < vantage.gone_at() {
-            self.detector.vantages_due = self.detector.vantages_due.min(vantage.gone_at());
-        }
-        let state = vantage.state(now);
-        if self.vantages.get(key).copied().unwrap_or(VantageState::Gone) != state {
-            let (pool, VantageKey { name, region }) = (self.name.clone(), key.clone());
-            self.conclude(
-                now,
-                Fact::Kept(Kept::Vantage { pool, vantage: name, region, state }),
-                context,
-            );
-        }
+    /// How far a vantage is to be trusted, if that is news.
+    pub(super) fn judge_vantage(
+        &mut self,
+        id: VantageId,
+        now: Time,
+        settings: &PoolSettings,
+    ) -> Option<Fact> {
+        let (key, vantage) = self.vantages.get_index(id.index())?;
+        let silent_at = vantage.silent_at(settings.silence_after);
+        let timers = silent_at.into_iter().chain([vantage.gone_at()]).filter(|&due| due > now);
+        self.vantages_due = timers.fold(self.vantages_due, Time::min);
+        let known = self.trust.get(key);
+        let is_dismissed = known.is_some_and(|known| {
+            known.state == VantageState::Dismissed && vantage.last_seen <= known.since
+        });
+        let state = match vantage.state(now) {
+            VantageState::Gone => VantageState::Gone,
+            _ if is_dismissed => VantageState::Dismissed,
+            VantageState::Working if silent_at.is_some_and(|silent| silent <= now) => {
+                VantageState::Silent
+            }
+            state => state,
+        };
+        (known.map_or(VantageState::Gone, |known| known.state) != state).then(|| {
+            let (pool, VantageKey { name, region }) = (settings.name.clone(), key.clone());
+            Fact::Kept(Kept::Vantage { pool, vantage: name, region, state })
+        })
     }
 
     /// Probers that take a new name at each run would otherwise fill the memory.
     fn forget_gone_vantages(&mut self, now: Time) {
-        let vantages = &mut self.detector.vantages;
+        let vantages = &mut self.vantages;
         let is_present = |vantage: &Vantage| now < vantage.gone_at();
         let gone = vantages.values().filter(|vantage| !is_present(vantage)).count();
         if gone < GONE_VANTAGES.max(vantages.len() / 2) {
@@ -126,8 +138,8 @@ impl Pool {
             .map(|vantage| is_present(vantage).then(|| unused.next()).flatten())
             .collect();
         vantages.retain(|_, vantage| is_present(vantage));
-        for unit in self.units.ids() {
-            self.units.edit(unit).tracks.retain_mut(|track| {
+        for seen in self.sightings.edit_where(|seen| !seen.tracks.is_empty()) {
+            seen.tracks.retain_mut(|track| {
                 new_ids[track.vantage.index()].inspect(|&id| track.vantage = id).is_some()
             });
         }

@@ -1,24 +1,21 @@
-//! What the probes of one instant do to the tracks, and the burns and recoveries that follow.
+//! What the probes of one instant do to the tracks.
 
+use arrayvec::ArrayVec;
 use indexmap::Equivalent;
-use sha2::{Digest, Sha256};
 
-use super::evidence::{Transition, origin_doubt};
-use super::{Track, Vantage, VantageKey, speaks_for};
-use crate::event::kept::{Kept, VantageState};
-use crate::event::{Burn, Cause, Event, Fact, Probe, Recovery};
-use crate::monitor::Context;
+use super::evidence::origin_doubt;
+use super::{Detector, Track, Vantage, VantageKey, View};
+use crate::event::kept::VantageState;
+use crate::event::{Fact, Outcome, Probe, Stage};
 use crate::monitor::ids::{UnitId, UnitInRegion, VantageId};
-use crate::monitor::pool::Pool;
 use crate::monitor::tuning::probes as tuning;
-use crate::types::name::{Region, Unit, VantageName};
+use crate::monitor::tuning::vantages::DOWN_CANARY_FAILURES;
+use crate::types::limits;
+use crate::types::name::{Region, VantageName};
 use crate::types::time::Time;
 
-/// Crowd-sourced probes come from many networks. A unit keeps the views of the latest ones.
-const MAX_TRACKS: usize = 64;
-
 /// A probe with its names resolved.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 struct ResolvedProbe {
     /// Puts an instant's probes in one order, whichever they arrived in: canaries first, then unit
     /// by unit, the control ahead of the rest. One number is far quicker to compare than the fields.
@@ -26,18 +23,20 @@ struct ResolvedProbe {
     subject: Subject,
     inside: bool,
     vantage: VantageId,
-    ok: bool,
+    /// A copy, since the probes of a large instant have left the cache by the time that they are sorted.
+    outcome: Outcome,
 }
 
 impl ResolvedProbe {
     fn new(subject: Subject, vantage: usize, probe: &Probe) -> Self {
-        let (inside, ok) = (probe.region != Some(Region::CONTROL), probe.ok);
+        let (inside, outcome) = (probe.region != Some(Region::CONTROL), probe.outcome.clone());
         let place = match subject {
             Subject::Canary(canary) => u64::from(canary),
             Subject::Unit(unit) => 1 << 31 | unit.index() as u64,
         };
-        let rank = place << 32 | u64::from(inside) << 31 | (vantage as u64) << 1 | u64::from(ok);
-        Self { rank, subject, inside, vantage: VantageId::new(vantage), ok }
+        let rank =
+            place << 32 | u64::from(inside) << 31 | (vantage as u64) << 1 | u64::from(outcome.ok);
+        Self { rank, subject, inside, vantage: VantageId::new(vantage), outcome }
     }
 }
 
@@ -57,50 +56,62 @@ impl Equivalent<VantageKey> for Borrowed<'_> {
     }
 }
 
-impl Pool {
-    pub(in crate::monitor) fn see<'a>(
+impl Detector {
+    /// Takes the probes of one instant, and gives what they prove that is news.
+    pub fn see<'a>(
         &mut self,
         now: Time,
         probes: impl ExactSizeIterator<Item = &'a Probe>,
-        context: &mut Context,
-    ) {
-        let results = self.resolve(now, probes, context);
+        view: View<'_>,
+    ) -> Vec<Fact> {
+        let results = self.resolve(now, probes, view);
         let (mut changed_vantages, mut conclusions) = (Vec::new(), Vec::new());
+        let earlier: ArrayVec<_, { limits::REGIONS_PER_POOL }> =
+            self.flows.iter().map(|flow| flow.cadence.last).collect();
+        let silent_at =
+            |vantage: &Vantage| vantage.silent_at(view.settings.silence_after).unwrap_or(Time::END);
         for alike in results.chunk_by(|a, b| a.subject == b.subject) {
             for result in alike {
-                let before = self.detector.vantages[result.vantage].state(now);
+                let vantage = &self.vantages[result.vantage];
+                let (before, was_silent) =
+                    (vantage.state(now), vantage.last_seen < now && silent_at(vantage) <= now);
                 match result.subject {
                     Subject::Canary(canary) => self.see_canary(now, canary as usize, result),
-                    Subject::Unit(unit) => self.see_unit(now, unit, result),
+                    Subject::Unit(unit) => self.see_unit(now, unit, result, view),
                 }
-                let after = self.detector.vantages[result.vantage].state(now);
-                if after != before || after == VantageState::Gone {
+                let after = self.vantages[result.vantage].state(now);
+                self.vantages_due =
+                    self.vantages_due.min(silent_at(&self.vantages[result.vantage]));
+                if after != before || after == VantageState::Gone || was_silent {
                     changed_vantages.push(result.vantage);
                 }
             }
             if let Subject::Unit(unit) = alike[0].subject {
-                for region in self.region_ids() {
+                let may_be_renewed =
+                    view.register.units()[unit].hosting.certificate_expires.is_some();
+                let says_more = |outcome: &Outcome| {
+                    outcome.ok && (may_be_renewed || outcome.diagnosis().is_some())
+                };
+                if alike.iter().any(|result| says_more(&result.outcome)) {
+                    conclusions.extend(self.detect_hosting(now, unit, view));
+                }
+                for region in view.settings.region_ids() {
                     let place = UnitInRegion { unit, region };
-                    conclusions.extend(self.detect_change(now, place, &mut changed_vantages));
+                    conclusions.extend(self.detect_probed(now, place, view));
+                    conclusions.extend(self.detect_change(now, place, view, &mut changed_vantages));
                 }
             }
         }
-        // This is the order in which they are applied once they are stored.
-        conclusions.sort_unstable();
-        conclusions.into_iter().for_each(|conclusion| self.conclude(now, conclusion, context));
-        changed_vantages.into_iter().for_each(|vantage| self.judge_vantage(vantage, now, context));
+        for vantage in changed_vantages {
+            conclusions.extend(self.judge_vantage(vantage, now, view.settings));
+        }
+        for (region, before) in view.settings.region_ids().zip(earlier) {
+            conclusions.extend(self.detect_left_out(region, before, now, view));
+        }
         if !results.is_empty() {
-            self.judge_probing(now, context);
+            conclusions.extend(self.judge_probing(now, view.settings));
         }
-    }
-
-    /// Acts on something that the probes prove.
-    pub(super) fn conclude(&mut self, now: Time, conclusion: Fact, context: &mut Context) {
-        if self.take(now, &conclusion, context)
-            && let Some(conclusions) = &mut context.conclusions
-        {
-            conclusions.push(Event::fact(now, conclusion));
-        }
+        conclusions
     }
 
     /// Drops probes of names that are not in service yet: they say nothing of the censor.
@@ -108,19 +119,18 @@ impl Pool {
         &mut self,
         now: Time,
         probes: impl ExactSizeIterator<Item = &'a Probe>,
-        context: &Context,
+        view: View<'_>,
     ) -> Vec<ResolvedProbe> {
         let mut results = Vec::with_capacity(probes.len());
         let (mut newcomers, mut last_vantage) = (Vec::new(), None);
         for probe in probes {
-            let canary = context.settings.canaries.iter().position(|canary| *canary == probe.unit);
-            let unit = || self.units.find(&probe.unit, &self.settings).map(Subject::Unit);
+            let canary = view.canaries.iter().position(|canary| *canary == probe.unit);
+            let unit = || view.register.units().find(&probe.unit).map(Subject::Unit);
             let Some(subject) = canary.map(|canary| Subject::Canary(canary as u32)).or_else(unit)
             else {
                 continue;
             };
-            let (vantages, key) =
-                (&self.detector.vantages, Borrowed(&probe.vantage, &probe.region));
+            let (vantages, key) = (&self.vantages, Borrowed(&probe.vantage, &probe.region));
             let is_same = |&last: &usize| {
                 vantages.get_index(last).is_some_and(|(last, _)| key.equivalent(last))
             };
@@ -136,20 +146,33 @@ impl Pool {
         }
         newcomers.sort_by(|a, b| a.0.cmp(&b.0));
         for (key, subject, probe) in newcomers {
-            let entry = self.detector.vantages.entry(key);
+            let entry = self.vantages.entry(key);
             results.push(ResolvedProbe::new(subject, entry.index(), probe));
             entry.or_insert_with_key(|key| Vantage::new(key, now));
         }
         // They come as a few runs that are in order, which the stable sort only has to merge.
         results.sort_by_key(|result| result.rank);
-        results.dedup_by_key(|result| result.rank);
+        // Of two reports of one result, the same is kept whichever came first.
+        results.dedup_by(|next, kept| {
+            let is_same = next.rank == kept.rank;
+            if is_same && next.outcome > kept.outcome {
+                std::mem::swap(next, kept);
+            }
+            is_same
+        });
         results
     }
 
     fn see_canary(&mut self, now: Time, canary: usize, result: &ResolvedProbe) {
-        let vantage = &mut self.detector.vantages[result.vantage];
+        // A transfer that stops part of the way shows that the vantage is online.
+        let stalls =
+            result.outcome.diagnosis().is_some_and(|seen| seen.failed_at == Some(Stage::Body));
+        let ok = result.outcome.ok || stalls;
+        let is_down = !ok && self.is_canary_down(canary, result.vantage, now);
+        let vantage = &mut self.vantages[result.vantage];
         let before = vantage.doubt(now);
-        vantage.record_canary(canary, now, result.ok);
+        vantage.record_canary(canary, now, ok, is_down, result.outcome.is_out_of_turn());
+        vantage.canaries[canary].stalls = stalls;
         if before >= tuning::DISCARDING_DOUBT_FAILURES
             || vantage.doubt(now) < tuning::DISCARDING_DOUBT_FAILURES
         {
@@ -157,174 +180,71 @@ impl Pool {
         }
         let suspect =
             |track: &Track| track.vantage == result.vantage && track.failing.began.is_some();
-        for unit in self.units.ids() {
-            if let Some(track) = self.units[unit].tracks.iter().position(suspect) {
-                self.units.edit(unit).tracks[track].discard_failures();
-            }
+        for seen in self.sightings.edit_where(|seen| seen.tracks.iter().any(suspect)) {
+            seen.tracks.iter_mut().filter(|track| suspect(track)).for_each(Track::discard_failures);
         }
     }
 
-    fn see_unit(&mut self, now: Time, unit: UnitId, result: &ResolvedProbe) {
-        let record = self.units.edit(unit);
-        let in_service = record.dead_since().is_none();
-        if !in_service {
-            record.drop_old_tracks(now);
+    /// Whether a canary that has just failed from `vantage` is down itself: a control keeps failing it, and
+    /// either reaches other names or is not alone in that.
+    fn is_canary_down(&self, canary: usize, vantage: VantageId, now: Time) -> bool {
+        let all = || {
+            self.vantages.values().enumerate().filter_map(|(index, own)| {
+                let seen = own.canaries.get(canary).filter(|seen| seen.is_fresh(now))?;
+                Some((own, seen, seen.failures.saturating_add((index == vantage.index()).into())))
+            })
+        };
+        let fails_inside =
+            all().any(|(own, _, failures)| !own.control && failures >= DOWN_CANARY_FAILURES - 1);
+        all().any(|(own, seen, failures)| {
+            own.control
+                && failures >= DOWN_CANARY_FAILURES
+                && (fails_inside || own.last_ok > seen.doubt.last_ok)
+        })
+    }
+
+    fn see_unit(&mut self, now: Time, unit: UnitId, result: &ResolvedProbe, view: View<'_>) {
+        let View { register, settings, .. } = view;
+        let seen = self.sightings.edit(unit);
+        let in_service = register.units()[unit].dead_since().is_none();
+        if !in_service && seen.is_stale(now) {
+            seen.tracks.clear();
         }
         let origin_in_doubt =
-            !result.ok && origin_doubt(&record.tracks, &self.detector.vantages, now) > 0;
-        let Some((key, vantage)) = self.detector.vantages.get_index_mut(result.vantage.index())
-        else {
+            !result.outcome.ok && origin_doubt(&seen.tracks, &self.vantages, now) > 0;
+        let Some((key, vantage)) = self.vantages.get_index_mut(result.vantage.index()) else {
             return;
         };
-        let track = match record.tracks.iter().position(|track| track.vantage == result.vantage) {
-            Some(track) => track,
-            None => {
-                make_room(&mut record.tracks);
-                record.tracks.push(Track::new(result.vantage));
-                record.tracks.len() - 1
-            }
-        };
-        let track = &mut record.tracks[track];
-        let gap = track.cadence.tick(now);
-        gap.inspect(|&gap| vantage.pace.learn(gap));
-        vantage.seen(now, result.ok);
+        let track = seen.track_of(result.vantage);
+        let track = &mut seen.tracks[track];
+        let gap = track.cadence.tick_unless(result.outcome.is_out_of_turn(), now);
+        gap.inspect(|&gap| vantage.learn_pace(gap, in_service));
+        vantage.seen(now, result.outcome.ok);
         vantage.probes_units = true;
         let trusted = vantage.doubt(now) == 0;
         if trusted {
-            track.record(now, result.ok, vantage.weight, origin_in_doubt);
+            track.record(now, &result.outcome, vantage.weight, origin_in_doubt);
         }
         if trusted && in_service {
-            vantage.record_live(result.ok, track.stray_failure());
+            vantage.record_live(result.outcome.ok, track.stray_failure());
         }
 
         let mut heard = vantage.control;
-        for (region, flow) in self.settings.regions.iter().zip(&mut self.detector.flows) {
-            if speaks_for(key.region.as_ref(), region, &self.settings) {
+        for (region, flow) in settings.regions.iter().zip(&mut self.flows) {
+            if settings.speaks_for(key.region.as_ref(), region) {
                 flow.probed(now, gap, trusted);
                 heard = true;
             }
         }
         if !heard {
-            self.detector.stray_probe = Some((now, key.region.clone()));
+            self.stray_probe = Some((now, key.region.clone()));
         }
         // What looked like a block before the control first failed was the origin going down.
         if !result.inside
-            && !result.ok
-            && origin_doubt(&record.tracks, &self.detector.vantages, now)
-                >= tuning::DISCARDING_DOUBT_FAILURES
+            && !result.outcome.ok
+            && origin_doubt(&seen.tracks, &self.vantages, now) >= tuning::DISCARDING_DOUBT_FAILURES
         {
-            record.tracks.iter_mut().for_each(|track| track.blocked = 0.0);
+            seen.tracks.iter_mut().for_each(|track| track.blocked = 0.0);
         }
     }
-
-    /// What the probes now prove of a unit in one region, if that is news. Vantages that come to
-    /// fail it alone are added to `suspects`.
-    fn detect_change(
-        &mut self,
-        now: Time,
-        place: UnitInRegion,
-        suspects: &mut Vec<VantageId>,
-    ) -> Option<Fact> {
-        let record = &self.units[place.unit];
-        let regional = record.regions[place.region];
-        let evidence = self.evidence_on(record, place.region, now);
-        let region = || evidence.region.clone().specific();
-        match regional.burned {
-            None if !regional.degraded && !evidence.has_enough(|track| track.failing.score) => None,
-            None => {
-                if let Some((cause, transition)) = evidence.burned() {
-                    return self.dated_burn(place, cause, transition);
-                }
-                let unit = self.units.name(place.unit)?.clone();
-                let before =
-                    self.regions[place.region].degraded.get(&unit).map_or(&[][..], Vec::as_slice);
-                let vantages = if record.retired.is_none() {
-                    evidence.blocked_from(before)
-                } else {
-                    Vec::new()
-                };
-                if vantages == before {
-                    return None;
-                }
-                let (pool, region, is_new) = (self.name.clone(), region(), before.is_empty());
-                for track in record
-                    .tracks
-                    .iter()
-                    .filter(|track| is_new && track.blocked > track.reaching.score)
-                {
-                    self.detector.vantages[track.vantage].failed_alone();
-                    suspects.push(track.vantage);
-                }
-                Some(Fact::Kept(Kept::Degraded { pool, region, unit, vantages }))
-            }
-            Some(_) if record.retired.is_some() => None,
-            // A vantage that never saw a reported burn cannot say that it has lifted.
-            Some(_) if !regional.liftable => {
-                let fails = |track: &Track| {
-                    evidence.in_region(track) && track.results().take(2).eq([false; 2])
-                };
-                if record.tracks.iter().any(fails) {
-                    self.confirm_report(place);
-                }
-                None
-            }
-            Some(_) if !evidence.has_enough(|track| track.reaching.score) => None,
-            Some(cause) => {
-                let since = Some(evidence.recovered(cause)?.began);
-                Some(Fact::Recover(Recovery {
-                    unit: self.units.name(place.unit)?.clone(),
-                    region: region(),
-                    since,
-                }))
-            }
-        }
-    }
-
-    fn dated_burn(
-        &self,
-        place: UnitInRegion,
-        cause: Cause,
-        transition: Transition,
-    ) -> Option<Fact> {
-        let (record, unit) = (&self.units[place.unit], self.units.name(place.unit)?.clone());
-        let transition = Transition {
-            after: transition.after.max(record.regions[place.region].since),
-            ..transition
-        };
-        // Burns found after a gap are spread over it, and are no evidence of a burst. A unit that
-        // was retired in the gap may only have been switched off.
-        let (began, within) = if transition.follows_gap() && record.retired.is_none() {
-            (transition.after + (transition.began - transition.after) * scatter(&unit), None)
-        } else {
-            (transition.began, Some(transition.interval))
-        };
-        let region = self.settings.regions[place.region].clone().specific();
-        Some(Fact::Burn(Burn { unit, region, cause, since: Some(began), within }))
-    }
-
-    /// Successes from before the probes saw a burn are no evidence that it has lifted.
-    fn confirm_report(&mut self, place: UnitInRegion) {
-        let record = self.units.edit(place.unit);
-        record.regions[place.region].liftable = true;
-        record
-            .tracks
-            .iter_mut()
-            .filter(|track| track.failing.began.is_some())
-            .for_each(|track| track.reaching.discard());
-    }
-}
-
-fn make_room(tracks: &mut Vec<Track>) {
-    if tracks.len() >= MAX_TRACKS
-        && let Some(stalest) = (0..tracks.len()).min_by_key(|&track| tracks[track].cadence.last)
-    {
-        tracks.remove(stalest);
-    }
-    tracks.reserve_exact(1);
-}
-
-/// A share between 0 and 1 that looks random and depends only on the name.
-fn scatter(name: &Unit) -> f64 {
-    let digest = Sha256::digest(name.reveal());
-    (f64::from(u16::from_le_bytes([digest[0], digest[1]])) + 0.5) / 65_536.0
 }

@@ -1,7 +1,11 @@
 //! What one vantage has seen of one name.
 
+use core::net::IpAddr;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use crate::event::{Diagnosis, Outcome};
 use crate::monitor::ids::VantageId;
 use crate::monitor::tuning::probes as tuning;
 use crate::types::time::{Span, Time};
@@ -14,10 +18,10 @@ pub struct Cadence {
 }
 
 impl Cadence {
-    /// Gives the time since the result before.
-    pub fn tick(&mut self, time: Time) -> Option<Span> {
+    /// Gives the time since the result before, unless this one is `out_of_turn`.
+    pub fn tick_unless(&mut self, out_of_turn: bool, time: Time) -> Option<Span> {
         let gap = time - self.last.replace(time)?;
-        (gap > Span::ZERO).then(|| self.learn(gap)).map(|()| gap)
+        (gap > Span::ZERO && !out_of_turn).then(|| self.learn(gap)).map(|()| gap)
     }
 
     /// A long gap means that probes stopped for a while, so it moves the interval only a little.
@@ -96,6 +100,20 @@ pub struct Track {
     pub blocked: f64,
     pub reaching: Streak,
     pub doubt: Doubt,
+    /// What the prober said of the last trusted result.
+    #[serde(default, with = "crate::types::as_json_text")]
+    pub diagnosis: Option<Arc<Diagnosis>>,
+    #[serde(default)]
+    pub reached: Option<Box<Reached>>,
+}
+
+/// What the last probes that reached a unit said of its server.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Reached {
+    pub ip: Option<IpAddr>,
+    /// How many in a row reached it at that address.
+    pub results: u8,
+    pub certificate_expires: Option<Time>,
 }
 
 impl Track {
@@ -109,14 +127,19 @@ impl Track {
             blocked: 0.0,
             reaching: Streak::default(),
             doubt: Doubt::default(),
+            diagnosis: None,
+            reached: None,
         }
     }
 
-    pub fn record(&mut self, time: Time, ok: bool, weight: f64, origin_in_doubt: bool) {
+    pub fn record(&mut self, time: Time, outcome: &Outcome, weight: f64, origin_in_doubt: bool) {
+        let ok = outcome.ok;
+        self.diagnosis = outcome.diagnosis().cloned();
         self.trusted = Some(time);
         self.results = self.results & 0x8000 | self.results << 1 | u16::from(ok);
         self.doubt.record(time, ok);
         if ok {
+            self.note_server(time);
             self.failing.contradict(time, weight);
             self.reaching.support(time, weight);
             self.blocked = (self.blocked - weight).clamp(0.0, self.failing.score);
@@ -126,6 +149,31 @@ impl Track {
             self.blocked = (self.blocked + if origin_in_doubt { 0.0 } else { weight })
                 .min(tuning::MOST_LOG_ODDS);
         }
+    }
+
+    fn note_server(&mut self, time: Time) {
+        if self.diagnosis.is_none() && self.reached.is_none() {
+            return;
+        }
+        let (ip, expires) = self
+            .diagnosis
+            .as_ref()
+            .map_or((None, None), |seen| (seen.ip, seen.certificate_expires));
+        let reached = self.reached.get_or_insert_default();
+        reached.results = if reached.ip == ip { reached.results.saturating_add(1) } else { 1 };
+        reached.ip = ip;
+        reached.certificate_expires =
+            expires.filter(|&expires| expires - time <= tuning::CERTIFICATE_NOTICE);
+    }
+
+    /// The address at which the unit was last reached.
+    pub fn last_good_ip(&self) -> Option<IpAddr> {
+        self.reached.as_ref()?.ip
+    }
+
+    /// What the prober said of the last trusted result, if that was a failure.
+    pub fn failure(&self) -> Option<&Diagnosis> {
+        self.diagnosis.as_deref().filter(|_| self.results().next() == Some(false))
     }
 
     /// The last trusted results, newest first.

@@ -1,16 +1,38 @@
 //! How far a vantage can be trusted.
 
+use std::ops::{Index, IndexMut};
+
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::track::{Cadence, Doubt, is_fresh};
 use crate::event::kept::VantageState;
+use crate::monitor::ids::VantageId;
 use crate::monitor::tuning::vantages as tuning;
 use crate::types::name::{Region, VantageName};
 use crate::types::time::{Span, Time};
 
 pub type Vantages = IndexMap<VantageKey, Vantage, RandomState>;
+
+pub fn key_of(vantages: &Vantages, id: VantageId) -> &VantageKey {
+    let entry = vantages.get_index(id.index());
+    entry.map_or_else(|| unreachable!("an id is the place of a vantage"), |(key, _)| key)
+}
+
+impl Index<VantageId> for Vantages {
+    type Output = Vantage;
+
+    fn index(&self, id: VantageId) -> &Vantage {
+        &self[id.index()]
+    }
+}
+
+impl IndexMut<VantageId> for Vantages {
+    fn index_mut(&mut self, id: VantageId) -> &mut Vantage {
+        &mut self[id.index()]
+    }
+}
 
 /// One name can probe from two regions, and is then two vantages.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -32,6 +54,22 @@ pub struct Canary {
     pub doubt: Doubt,
     /// Failures in a row. Doubt stops growing, but these go on until even a noisy vantage is caught.
     pub failures: u8,
+    /// Whether the control has shown it to be down itself. It then says nothing of the vantage.
+    #[serde(default)]
+    pub is_down: bool,
+    /// Whether its last transfer stopped part of the way.
+    #[serde(default)]
+    pub stalls: bool,
+}
+
+impl Canary {
+    pub fn is_fresh(&self, now: Time) -> bool {
+        is_fresh(
+            self.cadence.last,
+            self.cadence.interval.unwrap_or(tuning::UNKNOWN_CANARY_INTERVAL),
+            now,
+        )
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -40,7 +78,7 @@ pub struct Vantage {
     pub first_seen: Time,
     pub last_seen: Time,
     pub last_ok: Option<Time>,
-    /// Its usual interval between probes of one unit.
+    /// The vantage's usual interval between probes of one unit.
     pub pace: Cadence,
     /// False while it has probed only canaries.
     pub probes_units: bool,
@@ -52,6 +90,9 @@ pub struct Vantage {
     pub failing_canaries: bool,
     pub success: f64,
     pub lone_failures: u32,
+    /// The share of its recent gaps that were near its pace.
+    #[serde(default)]
+    pub steadiness: f64,
 }
 
 impl Vantage {
@@ -70,6 +111,7 @@ impl Vantage {
             failing_canaries: false,
             success: 1.0,
             lone_failures: 0,
+            steadiness: 0.0,
         }
     }
 
@@ -82,13 +124,21 @@ impl Vantage {
         }
     }
 
-    pub fn record_canary(&mut self, canary: usize, time: Time, ok: bool) {
+    pub fn record_canary(
+        &mut self,
+        canary: usize,
+        time: Time,
+        ok: bool,
+        is_down: bool,
+        out_of_turn: bool,
+    ) {
         self.seen(time, ok);
         if self.canaries.len() <= canary {
             self.canaries.resize_with(canary + 1, Default::default);
         }
-        let Canary { cadence, doubt, failures } = &mut self.canaries[canary];
-        cadence.tick(time);
+        self.canaries[canary].is_down = is_down && !ok;
+        let Canary { cadence, doubt, failures, .. } = &mut self.canaries[canary];
+        cadence.tick_unless(out_of_turn, time);
         doubt.record(time, ok);
         *failures = if ok { 0 } else { failures.saturating_add(1) };
         let against = |canary: &Canary| canary.doubt.level.max(canary.failures);
@@ -96,6 +146,34 @@ impl Vantage {
         self.failing_canaries = failures > 0
             && (self.failing_canaries
                 || f64::from(failures) * self.weight >= tuning::FAULT_LOG_ODDS);
+    }
+
+    /// Takes the time between two probes of one unit. Burned units are often probed less, so only one
+    /// that is `in_service` says whether the vantage is steady.
+    pub fn learn_pace(&mut self, gap: Span, in_service: bool) {
+        if let Some(pace) = self.pace.interval.filter(|_| in_service) {
+            let is_near = gap <= pace * tuning::STEADY_TIMES && pace <= gap * tuning::STEADY_TIMES;
+            self.steadiness += (f64::from(is_near) - self.steadiness) / tuning::STEADY_MEMORY_GAPS;
+        }
+        self.pace.learn(gap);
+    }
+
+    /// When it counts as silent unless it reports. `None` for one that never kept a pace.
+    pub fn silent_at(&self, shortest: Span) -> Option<Time> {
+        let pace = self.pace.interval.filter(|_| self.steadiness >= tuning::STEADY_SHARE)?;
+        Some(self.last_seen + (pace * tuning::SILENT_INTERVALS).max(shortest))
+    }
+
+    pub fn has_canary_down(&self) -> bool {
+        self.canaries.iter().any(|canary| canary.is_down)
+    }
+
+    /// Whether its canaries are down, and it has lately reached nothing else that shows it to be online.
+    pub fn may_be_offline(&self, now: Time) -> bool {
+        let pace = self.pace.interval.unwrap_or(tuning::UNKNOWN_CANARY_INTERVAL);
+        self.has_canary_down()
+            && self.fresh_canaries(now).next().is_none()
+            && self.last_ok.is_none_or(|last| now - last > pace * tuning::STEADY_TIMES)
     }
 
     /// Takes a result for a live unit.
@@ -110,17 +188,14 @@ impl Vantage {
         }
     }
 
-    /// It has come to fail a unit that its peers reach.
+    /// Notes that the vantage has come to fail a unit that its peers reach.
     pub fn failed_alone(&mut self) {
         let counts = self.success < tuning::FAILING_SUCCESS_SHARE && self.canaries.is_empty();
         self.lone_failures = self.lone_failures.saturating_add(counts.into());
     }
 
     fn fresh_canaries(&self, now: Time) -> impl Iterator<Item = &Canary> {
-        let fresh = move |cadence: &Cadence| {
-            is_fresh(cadence.last, cadence.interval.unwrap_or(tuning::UNKNOWN_CANARY_INTERVAL), now)
-        };
-        self.canaries.iter().filter(move |canary| fresh(&canary.cadence))
+        self.canaries.iter().filter(move |canary| !canary.is_down && canary.is_fresh(now))
     }
 
     /// The least doubt of any canary: one that is down by itself says nothing of the vantage.
@@ -138,7 +213,7 @@ impl Vantage {
         self.failing_canaries || self.lone_failures >= tuning::LONE_FAILURE_UNITS
     }
 
-    /// It is on the hour, so that a crowd of vantages needs few timers.
+    /// When the vantage will count as gone. That is on the hour, so that a crowd of vantages needs few timers.
     pub fn gone_at(&self) -> Time {
         (self.last_seen + tuning::GONE_AFTER).floor(Span::hours(1))
     }
@@ -154,7 +229,7 @@ impl Vantage {
     }
 }
 
-fn weight(noise: f64) -> f64 {
+pub fn weight(noise: f64) -> f64 {
     let noise = noise.clamp(tuning::LEAST_NOISE_SHARE, tuning::MOST_NOISE_SHARE);
     ((1.0 - noise) / noise).ln()
 }

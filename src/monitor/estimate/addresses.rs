@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::Evidence;
+use super::Outages;
 use crate::event::AddressState;
 use crate::model::MAX_ENDPOINTS;
+use crate::model::filter::Evidence;
 use crate::model::operation::Addresses;
 use crate::monitor::settings::AddressSettings;
 use crate::monitor::tuning::addresses as tuning;
@@ -32,18 +33,26 @@ pub struct AddressRates {
     idle_rotations: f64,
     rescues: Evidence,
     measured: AddressSettings,
+    /// Whether an endpoint stays until it is forgotten, however long nothing is heard of it.
+    pub(super) keeps_quiet_endpoints: bool,
+    /// The times at which every endpoint was blocked.
+    pub outages: Outages,
 }
 
 impl AddressRates {
-    /// True if the layer's figures have changed.
-    pub fn record(&mut self, time: Time, endpoint: &Endpoint, state: AddressState) -> bool {
+    /// True if the layer's figures have changed, or whether any address is clear.
+    pub fn record(
+        &mut self,
+        time: Time,
+        endpoint: &Endpoint,
+        state: AddressState,
+        declared: &AddressSettings,
+    ) -> bool {
         if self.endpoints.len() >= MAX_ENDPOINTS as usize && !self.endpoints.contains_key(endpoint)
         {
             return false;
         }
-        let seconds = (time - std::mem::replace(&mut self.time, time)).as_secs();
-        self.blocks.exposure += seconds * f64::from(self.endpoints.len() as u32 - self.blocked);
-        self.rescues.exposure += seconds * f64::from(self.blocked);
+        self.expose(time);
         self.events += 1;
 
         let blocked = state == AddressState::Blocked;
@@ -63,14 +72,31 @@ impl AddressRates {
         self.idle_rotations *= tuning::WEIGHT_KEPT;
 
         let count = self.endpoints.len() as u64;
-        if self.events.is_multiple_of(count) {
+        if self.events.is_multiple_of(count) && !self.keeps_quiet_endpoints {
             self.endpoints.retain(|_, last| {
                 time - last.time < tuning::GONE_AFTER
                     || self.events - last.event < tuning::GONE_AFTER_EVENTS * count
             });
             self.blocked = self.endpoints.values().filter(|last| last.blocked).count() as u32;
         }
-        self.publish()
+        let (has_changed, was_out) = (self.publish(), self.outages.is_on());
+        // An endpoint that has not been heard of may well be clear.
+        if let Some(endpoints) = declared.endpoints.max(self.measured.endpoints) {
+            self.outages.level(time, endpoints.saturating_sub(self.blocked));
+        }
+        has_changed || was_out != self.outages.is_on()
+    }
+
+    fn expose(&mut self, time: Time) {
+        let seconds = (time - std::mem::replace(&mut self.time, time)).as_secs();
+        self.blocks.exposure += seconds * f64::from(self.endpoints.len() as u32 - self.blocked);
+        self.rescues.exposure += seconds * f64::from(self.blocked);
+    }
+
+    /// Drops an endpoint that is no longer in use.
+    pub(super) fn forget(&mut self, time: Time, endpoint: &Endpoint) {
+        self.expose(time);
+        self.blocked -= u32::from(self.endpoints.remove(endpoint).is_some_and(|last| last.blocked));
     }
 
     fn publish(&mut self) -> bool {

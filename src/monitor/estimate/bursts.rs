@@ -4,11 +4,15 @@
 //! plus whatever fell into its window by chance. The time between clusters gives the rate of that
 //! chance, which is then taken out. A cluster that empties the pool gives only a lower bound on
 //! its size, and is handled as Kaplan and Meier handle a censored lifetime.
+//!
+//! A burn that takes a pool's only unit says nothing of bursts. A burst that is over twice any usual one
+//! adds its units to the mean rate, but is no sign that the censor has sped up.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::stock::Holding;
 use crate::model::BurstSizes;
 use crate::model::calendar::Calendar;
 use crate::monitor::tuning::bursts as tuning;
@@ -22,6 +26,8 @@ const EXACT_SIZES: u32 = 12;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Cluster {
     pub start: Time,
+    /// The time of its latest burn.
+    last: Time,
     pub window: Span,
     /// The censor's work in that window.
     exposure: f64,
@@ -48,11 +54,49 @@ pub struct Bursts {
     windows: f64,
     exposure: f64,
     published: BurstSizes,
+    /// The published sizes, with rare great bursts cut down.
+    usual: BurstSizes,
 }
 
 impl Bursts {
     pub fn sizes(&self) -> &BurstSizes {
         &self.published
+    }
+
+    /// The sizes with rare great bursts cut down. One such burst says little of the rate.
+    pub fn usual(&self) -> &BurstSizes {
+        &self.usual
+    }
+
+    /// The weight of the closed clusters with at least this many units.
+    fn at_least(&self, size: f64) -> f64 {
+        let weights = self.bins.values().map(|bin| (bin.whole + bin.cut_short, bin.units));
+        weights
+            .filter(|&(weight, units)| units >= size * weight * (1.0 - 1e-9))
+            .map(|(weight, _)| weight)
+            .sum()
+    }
+
+    /// Whether the censor often strikes about as hard as this.
+    pub fn is_usual(&self, size: u32) -> bool {
+        let alike = self.at_least(f64::from(size) * tuning::ABOUT_AS_LARGE_SHARE);
+        alike > 2.5 && alike >= tuning::USUAL_STRIKE_SHARE * self.at_least(1.0)
+    }
+
+    /// Whether the censor's strikes are of several units, and nearly always take all that serve.
+    pub fn take_all(&self) -> bool {
+        let emptied: f64 = self.bins.range(2..).map(|(_, bin)| bin.cut_short).sum();
+        emptied > 2.5 && emptied >= tuning::TAKING_ALL_SHARE * self.at_least(1.0)
+    }
+
+    /// The size that a great burst is cut down to.
+    fn largest_usual(&self) -> u32 {
+        let (rare, mut larger) = ((tuning::RARE_SHARE * self.at_least(1.0)).max(1.5), 0.0);
+        let common = self.bins.iter().rev().find(|(_, bin)| {
+            larger += bin.whole + bin.cut_short;
+            larger >= rare
+        });
+        common.map_or(tuning::FIRST_GREAT_UNITS, |(size, _)| size * tuning::GREAT_TIMES)
     }
 
     pub fn latest(&self) -> Option<&Cluster> {
@@ -63,26 +107,27 @@ impl Bursts {
         self.exposure += seconds;
     }
 
-    /// Takes burns of one instant, which were the last of `live` units if there are that many.
-    /// Gives the number of units that the censor would have taken from a pool without a floor.
+    /// Takes burns of one instant, from a pool that was `holding` this. Gives the units that count
+    /// towards the rate, and the further ones that the censor would have taken from a larger pool.
     pub fn burn<'a>(
         &mut self,
         time: Time,
         window: Span,
         hours: &Calendar,
-        live: u32,
+        holding: Holding,
         providers: impl Iterator<Item = &'a ProviderName>,
-    ) -> f64 {
+    ) -> (f64, f64) {
         let mut cluster = match self.open.take() {
-            Some(open) if time - open.start <= open.window && !open.emptied => open,
+            Some(open) if self.is_joined(&open, time) => Cluster { last: time, ..open },
             closed => {
                 closed.inspect(|closed| self.close(closed));
                 Cluster {
                     start: time,
+                    last: time,
                     window,
                     exposure: hours.work(time, time + window),
                     size: 0,
-                    live_before: live,
+                    live_before: holding.live,
                     provider: None,
                     emptied: false,
                 }
@@ -95,11 +140,22 @@ impl Bursts {
             cluster.size += 1;
         }
         let count = cluster.size - before;
-        cluster.emptied = count >= live;
+        cluster.emptied = count >= holding.serving;
         self.publish(&cluster);
-        let unseen = if cluster.emptied { self.excess_over(cluster.size) } else { 0.0 };
+        let most = self.largest_usual();
+        let (counted, unseen) =
+            (cluster.size.min(most) - before.min(most), self.excess_over(cluster.size));
+        let unseen = if cluster.emptied { unseen } else { 0.0 };
         self.open = Some(cluster);
-        f64::from(count) + unseen
+        (counted.into(), unseen)
+    }
+
+    /// Whether a burn at `time` belongs to the `open` cluster. A script takes a while to report a large
+    /// burst, so one that is no chance goes on for as long as its burns keep coming.
+    fn is_joined(&self, open: &Cluster, time: Time) -> bool {
+        let goes_on = (tuning::LEAST_UNITS_TO_GO_ON..open.live_before).contains(&open.size)
+            && self.chance() < tuning::MOST_CHANCE_TO_GO_ON;
+        !open.emptied && time - if goes_on { open.last } else { open.start } <= open.window
     }
 
     /// The mean number of bursts that join a cluster by chance.
@@ -125,7 +181,7 @@ impl Bursts {
 
     /// E[size − seen | size ≥ seen].
     fn excess_over(&self, seen: u32) -> f64 {
-        let larger = self.published.shares().iter().filter(|(size, _)| *size >= seen);
+        let larger = self.usual.shares().iter().filter(|(size, _)| *size >= seen);
         let (excess, mass) = larger.fold((0.0, 0.0), |sum, &(size, share)| {
             (sum.0 + f64::from(size - seen) * share, sum.1 + share)
         });
@@ -136,6 +192,12 @@ impl Bursts {
         let mut bins = self.bins.clone();
         add(&mut bins, open);
         let clusters: f64 = bins.values().map(|bin| bin.whole + bin.cut_short).sum();
+        // A burn that takes a pool's last unit says nothing of its burst's size.
+        if let Some(single) =
+            bins.get_mut(&1).filter(|bin| bin.cut_short > (1.0 - tuning::TELLING_SHARE) * clusters)
+        {
+            single.whole += std::mem::take(&mut single.cut_short);
+        }
         let sizes = without_chance(&uncensored(&bins), clusters, self.chance()).unwrap_or_default();
         let drift =
             |figure: fn(&BurstSizes) -> f64| (figure(&sizes) / figure(&self.published) - 1.0).abs();
@@ -145,6 +207,9 @@ impl Bursts {
         {
             self.published = sizes;
         }
+        let (most, shares) = (self.largest_usual(), self.published.shares().iter());
+        self.usual = BurstSizes::weighted(shares.map(|&(size, share)| (size.min(most), share)))
+            .unwrap_or_default();
     }
 }
 

@@ -4,17 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use super::arrivals::Arrivals;
 use super::bursts::Bursts;
-use super::filter::Posterior;
-use super::fit::{Dispersion, Lifetimes};
-use super::hours;
+use super::entry::{Entry, EntryKind};
+use super::fit::{Dispersion, EarlyBurns};
+use super::habits::{model_of, of_censor};
 use super::log::{Log, Relearning, Step, last_events};
 use super::losses::LossRate;
-use super::stock::{Level, Stock};
+use super::stock::{Holding, Stock};
 use crate::model::BurstSizes;
 use crate::model::calendar::Calendar;
-use crate::monitor::register::{Change, Entry};
+use crate::model::filter::Posterior;
 use crate::monitor::settings::{BurnModel, PoolSettings};
-use crate::monitor::tuning::{habits, rates as tuning};
+use crate::monitor::tuning::{bursts, habits, rates as tuning};
 use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
@@ -29,7 +29,7 @@ pub struct Censor {
     pub arrivals: Arrivals,
     pub bursts: Bursts,
     pub dispersion: Dispersion,
-    pub lifetimes: Lifetimes,
+    pub early_burns: EarlyBurns,
     pub mass_burn: Option<MassBurn>,
 }
 
@@ -43,6 +43,14 @@ pub struct MassBurn {
     pub provider: Option<ProviderName>,
 }
 
+/// What the burns of one instant count for.
+pub(super) struct Observed {
+    /// Their count as the pool's model has it.
+    pub count: f64,
+    /// The further units that their burst would have taken from a larger pool.
+    pub unseen: f64,
+}
+
 impl Censor {
     pub(super) fn new(settings: &PoolSettings) -> Self {
         Self { calendar: settings.censor.calendar.clone().unwrap_or_default(), ..Self::default() }
@@ -51,7 +59,7 @@ impl Censor {
     pub(super) fn expose(&mut self, from: Time, to: Time, stock: &Stock) {
         let work = self.calendar.work(from, to);
         self.rate.pending += work * stock.exposure_to_burns();
-        if stock.live > 0 {
+        if stock.serving() > 0 {
             self.bursts.expose(work);
         }
     }
@@ -69,7 +77,13 @@ impl Censor {
             self.calendar.is_in_runs().then(|| self.calendar.windows_from(to).next()).flatten();
         let to = running.map_or(to, |run| run.start.max(from).min(to));
         let more = self.calendar.work(from, to) * stock.exposure_to_burns();
-        self.rate.posterior(more, self.burst_dispersion(stock.model))
+        // The filter sees a rare great burst cut down to size, so the rest of it is added here.
+        let great = if stock.model == BurnModel::Providers {
+            1.0
+        } else {
+            self.bursts.sizes().mean() / self.bursts.usual().mean()
+        };
+        Some(self.rate.posterior(more, self.burst_dispersion(stock.model))?.times(great))
     }
 
     /// The burst sizes to solve the model with, at the burn `rate`.
@@ -88,41 +102,46 @@ impl Censor {
         }
     }
 
-    /// Takes the burns of one instant, which emptied `takedowns` providers. Gives their count as the
-    /// pool's model has it.
+    /// Takes the burns of one instant, which emptied `takedowns` providers. `None` if a blocked parent
+    /// explains them all.
     pub(super) fn observe(
         &mut self,
         time: Time,
         burns: &[Entry],
-        before: Level,
+        before: Holding,
         takedowns: u32,
         model: BurnModel,
-    ) -> f64 {
+    ) -> Option<Observed> {
         let usual_life = self.rate.rate.map(|rate| rate.interval() * before.live.into());
         let (mut window, mut all_dead_on_arrival) = (Span::ZERO, true);
         for entry in burns {
-            self.lifetimes.burn(time - entry.born, before.mean_age, before.live, before.buffer);
-            if let Change::Burn { within, unit, .. } = &entry.change {
+            self.early_burns.burn(time - entry.born, before.mean_age, before.live, before.buffer);
+            if let (EntryKind::Burn { within, .. }, Some(unit)) = (&entry.kind, &entry.unit) {
                 window = window.max(self.burst_window(*within));
                 self.resolution = within.unwrap_or_default();
-                all_dead_on_arrival &=
-                    self.arrivals.burn(unit, time - entry.born, *within, usual_life);
+                all_dead_on_arrival &= self.arrivals.burn(
+                    unit,
+                    entry.labels.known_provider(),
+                    time - entry.born,
+                    *within,
+                    usual_life,
+                );
             }
         }
         if all_dead_on_arrival {
-            return 0.0;
+            return None;
         }
-        let providers = burns.iter().map(|entry| &entry.provider);
-        let units = self.bursts.burn(time, window, &self.calendar, before.live, providers);
+        let providers = burns.iter().map(|entry| &entry.labels.provider);
+        let (units, unseen) = self.bursts.burn(time, window, &self.calendar, before, providers);
         self.note_mass_burn(before.buffer);
 
         let count = match model {
-            BurnModel::Constant => units,
-            BurnModel::PerUnit => burns.len() as f64,
+            BurnModel::Auto | BurnModel::Constant => units + unseen,
+            BurnModel::PerUnit => units,
             BurnModel::Providers => f64::from(takedowns),
         };
         self.count(count, model);
-        count
+        Some(Observed { count, unseen })
     }
 
     fn count(&mut self, count: f64, model: BurnModel) {
@@ -132,33 +151,46 @@ impl Censor {
         }
     }
 
-    /// Call it after each burn. Under a new calendar, the rate is estimated again from the log.
-    pub(super) fn relearn(&mut self, log: &Log, settings: &PoolSettings) {
-        let is_learned =
-            settings.censor.calendar.is_none() && settings.model != BurnModel::Providers;
-        if !is_learned || !self.relearning.is_due() {
+    pub fn takes_one_at_a_time(&self) -> bool {
+        self.bursts.usual().dispersion() < bursts::SINGLE_DISPERSION
+    }
+
+    /// Call it after each burn. Under a new calendar or `model`, the rate is estimated again from the log.
+    pub(super) fn relearn(&mut self, log: &Log, model: &mut BurnModel, settings: &PoolSettings) {
+        if *model == BurnModel::Providers || !self.relearning.is_due() {
             return;
         }
-        let mut calendar = hours::learn(log.recent(), self.resolution, 1.0);
-        if hours::is_concentrated(&calendar, habits::LONGEST_BURN_RUN + self.resolution) {
-            calendar = calendar.into_runs();
+        let known = *model;
+        if settings.model == BurnModel::Auto {
+            let may_follow = self.takes_one_at_a_time() && settings.censor.burst.is_none();
+            *model = if may_follow {
+                model_of(log.recent(), &self.calendar, known)
+            } else {
+                BurnModel::Constant
+            };
         }
-        if !hours::is_better(&calendar, &self.calendar, log.recent()) {
-            return;
+        let exposed =
+            |step: &Step| Step { level: model.exposure(step.level.into()) as f32, ..*step };
+        let mut steps: Vec<Step> = log.recent().iter().map(exposed).collect();
+        steps.dedup_by(|next, kept| next.count == 0.0 && next.level == kept.level);
+        let is_learned = settings.censor.calendar.is_none();
+        match is_learned.then(|| of_censor(&steps, self.resolution, &self.calendar)).flatten() {
+            Some(calendar) => self.calendar = calendar,
+            None if *model == known => return,
+            None => {}
         }
-        (self.calendar, self.rate, self.dispersion) =
-            (calendar, LossRate::default(), Dispersion::default());
-        for pair in last_events(log.recent(), habits::REPLAYED_EVENTS).windows(2) {
+        (self.rate, self.dispersion) = Default::default();
+        for pair in last_events(&steps, habits::REPLAYED_EVENTS).windows(2) {
             let &[Step { time: from, level, .. }, Step { time, count, .. }] = pair else {
                 continue;
             };
             self.rate.pending += f64::from(level) * self.calendar.work(from, time);
-            self.count(count.into(), settings.model);
+            self.count(count.into(), *model);
         }
     }
 
     fn burst_dispersion(&self, model: BurnModel) -> f64 {
-        if model == BurnModel::Providers { 1.0 } else { self.bursts.sizes().dispersion() }
+        if model == BurnModel::Providers { 1.0 } else { self.bursts.usual().dispersion() }
     }
 
     /// How far apart two burns of one burst may be dated.
@@ -189,15 +221,15 @@ impl Censor {
             .iter()
             .any(|least| cluster.size >= least.units && share >= least.share);
         let by_chance = self.bursts.chance().max(self.expected_in_run(cluster.start));
-        if large && size > 1.0 + by_chance + tuning::MASS_BURN_DEVIATIONS * by_chance.sqrt() {
+        if large
+            && !self.bursts.is_usual(cluster.size)
+            && size > 1.0 + by_chance + tuning::MASS_BURN_DEVIATIONS * by_chance.sqrt()
+        {
             self.mass_burn = Some(MassBurn {
                 time: cluster.start,
                 units: cluster.size,
                 live_before: cluster.live_before.max(cluster.size),
-                provider: cluster
-                    .provider
-                    .clone()
-                    .filter(|provider| *provider != ProviderName::UNKNOWN),
+                provider: cluster.provider.clone().filter(|name| *name != ProviderName::UNKNOWN),
             });
         }
     }

@@ -1,12 +1,13 @@
 //! The estimates of one pool and region at one time, set against the model.
 
 use super::frontiers::{Frontiers, Solved};
-use super::{Estimator, NoCapacity, Posterior, Shortfall, Stock};
+use super::{Estimator, Minting, NoCapacity, Posterior, Stock};
+use crate::model::allowance::Shortfall;
 use crate::model::operation::{Addresses, Forecast, Operation};
 use crate::model::world::{Sites, World};
 use crate::model::{Burns, MAX_PROVIDERS, NoFrontier};
 use crate::monitor::settings::{BurnModel, PoolSettings};
-use crate::monitor::tuning::{alerts, passing, waits};
+use crate::monitor::tuning::alerts;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -30,6 +31,8 @@ pub struct Figures<'a> {
     pub estimator: &'a Estimator,
     pub settings: &'a PoolSettings,
     pub now: Time,
+    /// Every lasting burn before this is known.
+    pub known_until: Time,
     pub rates: Rates,
     pub beta: Option<Posterior>,
     pub operation: Operation,
@@ -42,7 +45,7 @@ pub struct Rates {
     pub retire: Option<Posterior>,
     /// The mint rate before any quota. A minter that has never minted has one too: an upper bound.
     pub mint: Posterior,
-    /// λ_intro: the same, within the quota.
+    /// λ_intro: the mint rate within the quota.
     pub capacity: Posterior,
     pub no_capacity: Option<NoCapacity>,
 }
@@ -51,8 +54,8 @@ impl<'a> Figures<'a> {
     pub fn new(estimator: &'a Estimator, circumstances: Circumstances<'a>) -> Self {
         let Circumstances { settings, addresses, sites, now, known_until } = circumstances;
         let Estimator { stock, censor, minting, passing, .. } = estimator;
-        let minter = minting.work.habits(stock.target());
-        let (mut mint, mut no_capacity) = minting.work.rate(&minter, now);
+        let minter = minting.habits(stock.target());
+        let (mut mint, mut no_capacity) = minting.rate(&minter, now);
         // A minter that is ahead of its buffer can do at least what it is seen to do.
         if let Some(seen) =
             estimator.seen_mint_rate(now).filter(|_| stock.live > stock.buffer() + 1)
@@ -65,32 +68,23 @@ impl<'a> Figures<'a> {
             };
         }
         let allowed = minter.capacity(mint.rate(0.5));
+        let is_rationed = allowed < mint.rate(0.5);
         let last = stock.time.unwrap_or(now);
         let rates = Rates {
             burn: censor.posterior(last, known_until.min(now), stock),
             retire: estimator.retirements.posterior(now - last, stock),
-            capacity: if allowed < mint.rate(0.5) {
-                Posterior::exactly(allowed)
-            } else {
-                mint.clone()
-            },
+            capacity: if is_rationed { Posterior::exactly(allowed) } else { mint.clone() },
             mint,
             no_capacity,
         };
-        let beta = rates
-            .burn
-            .as_ref()
-            .filter(|_| no_capacity.is_none())
-            .map(|burn| burn.over(&rates.capacity));
+        let beta = rates.burn.as_ref().filter(|_| no_capacity.is_none());
+        let beta = beta.map(|burn| burn.over(&rates.capacity));
 
-        let mut operation = Operation::plain(
-            stock.target().clamp(1, LARGEST_SOLVED),
-            settings.alpha,
-            settings.session,
-        );
+        let buffer = stock.target().clamp(1, LARGEST_SOLVED);
+        let mut operation = Operation::plain(buffer, settings.alpha, settings.session);
         operation.addresses = addresses;
-        operation.burns = match settings.model {
-            BurnModel::Constant => Burns::Constant(
+        operation.burns = match stock.model {
+            BurnModel::Auto | BurnModel::Constant => Burns::Constant(
                 censor.burst_sizes(rates.burn.as_ref().map(|burn| burn.rate(0.5)), settings),
             ),
             BurnModel::PerUnit => Burns::PerUnit,
@@ -100,25 +94,41 @@ impl<'a> Figures<'a> {
                     .unwrap_or_default()
             }
         };
-        if settings.model != BurnModel::Providers {
+        if stock.model != BurnModel::Providers {
             let rounded =
                 |rate: f64| ((rate.ln() / RETIREMENT_STEP).round() * RETIREMENT_STEP).exp();
-            operation.retirements = rates
-                .retire
-                .as_ref()
-                .map_or(Rate::ZERO, |retire| Rate::per_second(rounded(retire.median())));
+            let retire = rates.retire.as_ref().map(|retire| rounded(retire.median()));
+            operation.retirements = retire.map_or(Rate::ZERO, Rate::per_second);
+            let spares =
+                buffer.saturating_sub(stock.places().max(sites.map_or(0, |sites| sites.count)));
             operation.world = World {
                 minter,
                 censor: censor.calendar.clone(),
                 passing: passing.blocks().cloned(),
                 sites,
+                spares,
+                notice: settings.notice.or(estimator.notice.mean()).unwrap_or_default(),
+                release: settings
+                    .release
+                    .or(stock.shelf.release.mean())
+                    .filter(|_| spares > 0)
+                    .unwrap_or_default(),
             };
         }
-        Self { estimator, settings, now, rates, beta, operation }
+        Self { estimator, settings, now, known_until: known_until.min(now), rates, beta, operation }
     }
 
     pub fn stock(&self) -> &'a Stock {
         &self.estimator.stock
+    }
+
+    pub fn minting(&self) -> &'a Minting {
+        &self.estimator.minting
+    }
+
+    /// The usual time to release a spare, if that is declared or has been seen.
+    pub fn release(&self) -> Option<Span> {
+        self.settings.release.or(self.stock().shelf.release.mean())
     }
 
     pub fn burn(&self) -> Option<Rate> {
@@ -148,15 +158,22 @@ impl<'a> Figures<'a> {
     /// The chance that units are being lost faster than they can be minted.
     pub fn chance_behind(&self) -> Option<f64> {
         let (stock, burn) = (self.stock(), self.burn().unwrap_or(Rate::ZERO));
-        let burning_now = match self.settings.model {
+        let burning_now = match self.stock().model {
             BurnModel::PerUnit => {
-                burn * (f64::from(stock.live.max(1)) / f64::from(stock.buffer().max(1)))
+                // Such a pool settles at the level that its minter can hold. Readers who can use any unit
+                // suffer only if that is next to none.
+                let enough = if self.operation.world.sites.is_some() {
+                    u32::MAX
+                } else {
+                    alerts::SHORT_UNITS
+                };
+                burn * (f64::from(stock.serving().clamp(1, enough)) / f64::from(stock.places()))
             }
             BurnModel::Providers => {
                 let (all, stocked) = (stock.providers.count(), stock.providers.stocked());
                 burn * (f64::from(stocked.max(1)) / f64::from((all - stocked).max(1)))
             }
-            BurnModel::Constant => burn,
+            BurnModel::Auto | BurnModel::Constant => burn,
         };
         let losses = burning_now + self.operation.retirements;
         // The larger of the two kinds of loss lends its uncertainty to their sum.
@@ -172,83 +189,31 @@ impl<'a> Figures<'a> {
     pub(super) fn forecast(&self) -> Forecast {
         let stock = self.stock();
         Forecast {
-            // A run that is a little late is still to come.
-            now: self
-                .estimator
-                .minting
-                .work
-                .late_run(self.now)
-                .map_or(self.now, |run| run - Span::TICK),
+            now: self.minting().forecast_start(self.now),
             horizon: self.settings.horizon,
-            stock: match self.settings.model {
+            stock: match self.stock().model {
                 BurnModel::Providers => stock.providers.stocked(),
-                BurnModel::Constant | BurnModel::PerUnit => stock.live + stock.returning,
+                BurnModel::Auto | BurnModel::Constant | BurnModel::PerUnit => {
+                    stock.live + stock.returning
+                }
             },
-            allowance: self
-                .estimator
-                .minting
-                .work
-                .allowance
-                .as_ref()
-                .map(|allowance| allowance.left(self.now)),
+            allowance: self.minting().allowance.as_ref().map(|quota| quota.left(self.now)),
         }
     }
 
     /// When the quota will run out, if losses go on at their quantile `share`.
     pub fn quota_shortfall(&self, share: f64) -> Option<Shortfall> {
-        let allowance = self.estimator.minting.work.allowance.as_ref()?;
+        let allowance = self.minting().allowance.as_ref()?;
         let losses = self.losses(share).unwrap_or(Rate::ZERO);
-        allowance.shortfall(
-            self.now,
-            self.stock().lasting_deficit(),
-            losses,
-            &self.estimator.censor.calendar,
-        )
-    }
-
-    /// When the minter will count as stalled, unless it mints. The fewer units are missing, the
-    /// longer it is given.
-    pub fn stalled_at(&self) -> Option<Time> {
-        let (stock, work) = (self.stock(), &self.estimator.minting.work);
-        let share = f64::from(stock.lasting_deficit()) / f64::from(stock.buffer().max(1));
-        let is_urgent = share >= waits::URGENT_SHARE;
-        let patience = if is_urgent { 1.0 } else { work.patience() };
-        let by_record = work.stalled_at(patience).filter(|_| share >= waits::NOTABLE_SHARE);
-
-        let (missing, buffer) = (stock.lasting_deficit(), self.operation.buffer);
-        let hurting = self.operation.world.sites.is_some_and(|sites| {
-            sites.dark_share(buffer, missing.min(buffer)) > 1.0 - self.settings.alpha.get()
-        });
-        let is_far_short = missing >= alerts::SHORT_UNITS && (is_urgent || hurting);
-        let pressing = is_far_short.then(|| work.pressing_at(hurting)).flatten();
-        let stalled = by_record.into_iter().chain(pressing).min()?;
-        Some(stalled.max(work.waiting_since()? + self.may_lift_within()))
-    }
-
-    /// How long the missing units may be blocks that will lift, which nobody would replace.
-    fn may_lift_within(&self) -> Span {
-        self.estimator.passing.lifts_within(passing::POSSIBLE_SHARE).unwrap_or_default()
-    }
-
-    /// When a site that lost its last unit at `since` has waited for too long. `None` while that is
-    /// neither set nor known from the minter's record.
-    pub fn site_due(&self, since: Time) -> Option<Time> {
-        if let Some(after) = self.settings.uncovered_after {
-            return Some(since + after);
-        }
-        let minter = &self.operation.world.minter;
-        let turns =
-            self.stock().lasting_deficit().div_ceil(minter.limit()).clamp(1, waits::MOST_TURNS);
-        let due = self
-            .estimator
-            .minting
-            .work
-            .due(since, waits::SITE_PATIENCE_TIMES * f64::from(turns))?;
-        Some(due.max(since + self.may_lift_within()))
+        let (owed, hours) = (self.stock().lasting_deficit(), &self.estimator.censor.calendar);
+        allowance.shortfall(self.now, owed, losses, hours)
     }
 
     /// The usual lifetime of a unit, if units burn soon after their mint whatever its rate.
     pub fn lifetime_tied_to_mint(&self) -> Option<Span> {
-        self.estimator.censor.lifetimes.tied_to_mint(self.mint().map(Rate::interval))
+        self.estimator
+            .censor
+            .early_burns
+            .tied_to_mint(self.mint().map(Rate::interval), self.settings.session)
     }
 }

@@ -58,7 +58,7 @@ impl Dispersion {
 
 /// Whether units burn soon after their mint, as they do when a censor reads certificate logs.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Lifetimes {
+pub struct EarlyBurns {
     /// The share of burns that took a new unit while much older ones lived on.
     singled_out: Running<{ tuning::MEMORY_LIFETIMES }>,
     /// The share that took a new unit from a drained pool.
@@ -67,7 +67,7 @@ pub struct Lifetimes {
     age_squared: Running<{ tuning::MEMORY_LIFETIMES }>,
 }
 
-impl Lifetimes {
+impl EarlyBurns {
     /// A unit burned at `age`, among `live` of `buffer` units that were `mean_age` old.
     pub fn burn(&mut self, age: Span, mean_age: Span, live: u32, buffer: u32) {
         let new = age <= tuning::NEW_UNIT;
@@ -79,19 +79,21 @@ impl Lifetimes {
     }
 
     /// The usual lifetime, if it is set by the mint and not by the censor's own pace. A censor
-    /// that is merely fast gives lifetimes that vary as much as they last.
-    pub fn tied_to_mint(&self, mint_interval: Option<Span>) -> Option<Span> {
+    /// that is merely fast gives lifetimes that vary as much as they last. Regular lifetimes of many
+    /// sessions can be kept up with, so they do not count.
+    pub fn tied_to_mint(&self, mint_interval: Option<Span>, session: Span) -> Option<Span> {
         let lifetime = Span::from_secs(self.age.mean);
         let regular = self.age_squared.mean <= tuning::REGULAR_MEAN_SQUARE * self.age.mean.powi(2);
         let fleeting = mint_interval
             .is_some_and(|interval| lifetime < interval * tuning::FLEETING_MINT_INTERVALS);
         let tied = self.singled_out.mean >= tuning::TIED_SHARE
-            || self.drained.mean >= tuning::TIED_SHARE && (regular || fleeting);
+            || self.drained.mean >= tuning::TIED_SHARE
+                && (regular && lifetime < session * tuning::BRIEF_SESSIONS || fleeting);
         (tied && self.age.count >= tuning::LEAST_LIFETIMES).then_some(lifetime)
     }
 }
 
-/// The recent times at which the pool was empty.
+/// The recent times at which a pool had no unit that serves, or no clear address.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Outages {
     /// Nothing is known before this.
@@ -114,6 +116,11 @@ impl Outages {
         if self.spells.len() > Self::KEPT {
             self.since = self.spells.pop_front().map(|spell| spell.end);
         }
+    }
+
+    /// Whether an outage goes on.
+    pub fn is_on(&self) -> bool {
+        self.spells.back().is_some_and(|spell| spell.end == Time::END)
     }
 
     /// Since when they are known, and each of them. One that goes on ends at [`Time::END`].

@@ -51,7 +51,7 @@ impl Figures<'_> {
             return self.stock().time.is_some();
         }
         // A minter that has been seen to fail has no estimate, but it does have a bound.
-        let waiting_since = self.estimator.minting.work.waiting_since();
+        let waiting_since = self.minting().waiting_since();
         self.losses(0.99).is_some_and(|losses| {
             self.rates.no_capacity.is_none()
                 || waiting_since.is_some_and(|since| {
@@ -62,12 +62,8 @@ impl Figures<'_> {
 
     fn chance_dry_at(&self, burn_quantile: f64, mint_quantile: f64, negligible: f64) -> f64 {
         let burn = self.rates.burn.as_ref().map_or(Rate::ZERO, |burn| burn.rate(burn_quantile));
-        self.operation.empties(
-            burn,
-            self.rates.mint.rate(mint_quantile),
-            self.forecast(),
-            negligible,
-        )
+        let mint = self.rates.mint.rate(mint_quantile);
+        self.operation.empties(burn, mint, self.forecast(), negligible)
     }
 
     fn mean_chance_dry(&self, negligible: f64) -> f64 {

@@ -2,17 +2,17 @@
 //!
 //! The estimate of the mint rate moves with every event, and the rest of an [`Operation`] seldom
 //! does. So β* is solved exactly on a grid of mint rates, and read off a cubic through the four
-//! nearest. What also depends on the burn rate is solved at rates that are rounded a little.
+//! nearest, to within 0.0005. What also depends on the burn rate is solved at rates that are
+//! rounded a little.
 //! Answers do not depend on what has been asked before.
 
 use std::collections::BTreeMap;
 
-use crate::model::levers::{Levers, NoUse};
+use crate::model::levers::Needs;
 use crate::model::operation::Operation;
-use crate::model::world::Quota;
+use crate::model::set_up::SetUp;
 use crate::model::{Availability, NoFrontier, root};
 use crate::types::rate::Rate;
-use crate::types::time::Span;
 
 /// The grid's step in e-folds.
 const STEP: f64 = 0.75;
@@ -25,18 +25,11 @@ const WORLDLY_STEP: f64 = 0.4;
 /// The e-folds that rates are rounded to, for availability and for what each lever would have to be.
 const AVAILABILITY_STEP: f64 = 0.02;
 const NEEDS_STEP: f64 = 0.05;
+/// Outside the paper's world, the mint rate that is needed is read off a line between burn rates this
+/// many e-folds apart.
+const CAPACITY_STEP: f64 = 0.25;
 const MAX_TABLES: usize = 1024;
 const MAX_ANSWERS: usize = 256;
-
-/// What each lever alone would have to be.
-#[derive(Clone, Copy)]
-pub struct Needs {
-    pub capacity: Option<Rate>,
-    pub buffer: Result<u32, NoUse>,
-    pub lead_time: Result<Span, NoUse>,
-    pub quota: Option<Quota>,
-    pub spares: Option<u32>,
-}
 
 /// Answers by the burn rate and the mint rate, rounded.
 struct Answers<T>(BTreeMap<[i32; 2], T>);
@@ -66,9 +59,11 @@ impl Frontiers {
                 self.0.push(Table {
                     operation: operation.clone(),
                     nodes: BTreeMap::new(),
+                    capacities: BTreeMap::new(),
                     address_meets_alpha: None,
                     average: Answers(BTreeMap::new()),
                     availability: Answers(BTreeMap::new()),
+                    steep: Answers(BTreeMap::new()),
                     needs: Answers(BTreeMap::new()),
                 });
             }
@@ -81,10 +76,13 @@ impl Frontiers {
 pub struct Table {
     operation: Operation,
     nodes: BTreeMap<i32, Solved>,
+    capacities: BTreeMap<i32, Option<Rate>>,
     address_meets_alpha: Option<bool>,
     average: Answers<Solved>,
     availability: Answers<Availability>,
-    needs: Answers<Needs>,
+    /// The mint rates that are needed, where those of `capacities` are too far apart.
+    steep: Answers<Option<Rate>>,
+    needs: Answers<Option<Needs>>,
 }
 
 impl Table {
@@ -147,6 +145,24 @@ impl Table {
         Ok(below * (above / below).powf(share) / minter.capacity(mint))
     }
 
+    fn worldly_capacity(&mut self, burn: Rate) -> Option<Rate> {
+        /// Where the need grows by more than this between two nodes, it is no line.
+        const STEEPEST: f64 = 1.6;
+        let (place, operation) = (burn.in_seconds().ln() / CAPACITY_STEP, &self.operation);
+        let [below, above] = [0, 1].map(|offset| {
+            let node = place.floor() as i32 + offset;
+            let burn = Rate::per_second((f64::from(node) * CAPACITY_STEP).exp());
+            *self.capacities.entry(node).or_insert_with(|| operation.required_capacity(burn).ok())
+        });
+        let below = below?;
+        match above.map(|above| above / below).filter(|&growth| growth < STEEPEST) {
+            Some(growth) => Some(below * growth.powf(place - place.floor())),
+            None => self.steep.get([burn, Rate::ZERO], NEEDS_STEP, |burn, _| {
+                operation.required_capacity(burn).ok()
+            }),
+        }
+    }
+
     pub fn average_frontier(&mut self, mint: Option<Rate>) -> Option<f64> {
         let operation = &self.operation;
         let solve = |mint| {
@@ -166,19 +182,13 @@ impl Table {
             .get([burn, mint], AVAILABILITY_STEP, |burn, mint| operation.availability(burn, mint))
     }
 
-    pub fn needs(&mut self, burn: Rate, mint: Rate) -> Needs {
+    pub fn needs(&mut self, burn: Rate, mint: Rate) -> Option<Needs> {
+        let rounded = (burn.in_seconds().ln() / NEEDS_STEP).round() * NEEDS_STEP;
+        let capacity = self.required_capacity(Rate::per_second(rounded.exp()));
         let operation = &self.operation;
         let mut needs = self.needs.get([burn, mint], NEEDS_STEP, |burn, mint| {
-            let levers = Levers { operation, burn, mint };
-            let capacity = (!operation.world.is_simple()).then(|| levers.capacity()).flatten();
-            Needs {
-                capacity,
-                buffer: levers.buffer(),
-                lead_time: levers.lead_time(),
-                quota: levers.quota(),
-                spares: levers.spares(),
-            }
-        });
+            SetUp::new(operation.clone(), burn, mint).needs_given(capacity, &|| false)
+        })?;
         // Rounding must not bring either under the losses.
         let least = operation.least_capacity(burn);
         if let Some(quota) = &mut needs.quota {
@@ -189,15 +199,17 @@ impl Table {
         } else {
             needs.capacity.map(|capacity| capacity.max(least))
         };
-        needs
+        Some(needs)
     }
 
     /// The mint rate at which `burn` sits on the frontier, whatever today's is.
     pub fn required_capacity(&mut self, burn: Rate) -> Option<Rate> {
         let (losses, least) =
             (burn + self.operation.retirements, self.operation.least_capacity(burn));
-        if burn == Rate::ZERO || !self.operation.world.is_simple() {
+        if burn == Rate::ZERO {
             return self.operation.required_capacity(burn).ok();
+        } else if !self.operation.world.is_simple() {
+            return self.worldly_capacity(burn).map(|capacity| capacity.max(least));
         }
         let surplus =
             |times: f64| self.frontier(losses * times).unwrap_or(0.0) * times - burn / losses;
@@ -209,6 +221,18 @@ impl Table {
 mod tests {
     use super::*;
     use crate::model::{Alpha, Burns, BurstSizes};
+    use crate::types::time::Span;
+
+    #[test]
+    fn the_mint_rate_that_office_hours_need_agrees_with_the_solver() {
+        let mut operation = Operation::plain(20, Alpha::default(), Span::minutes(30));
+        operation.world.minter.calendar = "Mon-Fri 09:00-17:00".parse().unwrap();
+        let mut frontiers = Frontiers::default();
+        for burn in [0.7, 2.0, 4.4, 6.1].map(Rate::per_day) {
+            let tabled = frontiers.of(&operation).required_capacity(burn).unwrap();
+            assert!((tabled / operation.required_capacity(burn).unwrap() - 1.0).abs() < 0.04);
+        }
+    }
 
     #[test]
     fn the_table_agrees_with_the_solver() {

@@ -2,6 +2,8 @@
 //!
 //! Every day that a unit served counts as exposure, whether it was then burned, was retired, or is
 //! still live. The mean age at a burn would make a provider look bad for planned expiry.
+//! Reserves do not count, and an adopted unit's age counts from its adoption. The median lifetime follows
+//! the risk through bands of age, and takes an age that few units reach to be like the rest.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -9,8 +11,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::monitor::Estimate;
-use crate::monitor::register::{Change, Record};
+use super::Estimate;
+use crate::monitor::register::{Labels, Move, UnitChange};
 use crate::monitor::tuning::lifetimes as tuning;
 use crate::types::name::ProviderName;
 use crate::types::time::{Span, Time};
@@ -90,34 +92,36 @@ impl Lives {
 }
 
 impl Lifetimes {
-    fn lives(&mut self, record: &Record) -> Option<&mut Lives> {
-        (!record.reserve)
-            .then(|| Arc::make_mut(&mut self.0).entry(record.provider.clone()).or_default())
+    /// A reserve is not at risk, and counts for nothing.
+    fn lives(&mut self, labels: &Labels) -> Option<&mut Lives> {
+        (!labels.reserve)
+            .then(|| Arc::make_mut(&mut self.0).entry(labels.provider.clone()).or_default())
     }
 
-    /// Counts a stretch in which a unit was live. A reserve is not at risk, and counts for nothing.
-    pub fn expose(&mut self, record: &Record, live: Range<Time>) {
-        if let Some(lives) = self.lives(record) {
-            lives.expose(live.start - record.born..live.end - record.born, 1.0);
+    /// Counts the stretch of its life that a unit has served, as `ages`.
+    pub fn expose(&mut self, labels: &Labels, ages: Range<Span>) {
+        if let Some(lives) = self.lives(labels) {
+            lives.expose(ages, 1.0);
         }
     }
 
-    /// Counts a stretch, and the `change` that ended it.
-    pub fn close(&mut self, record: &Record, live: Range<Time>, change: &Change) {
-        self.expose(record, live.clone());
-        let Some(lives) = self.lives(record) else { return };
-        let band =
-            tuning::AGES.iter().rposition(|&from| from <= live.end - record.born).unwrap_or(0);
-        lives.by_age[band].burns += u32::from(matches!(change, Change::Burn { .. }));
-        lives.ended += u32::from(*change != Change::Unlist);
-    }
-
-    /// Takes back a stretch that a retirement was thought to have ended.
-    pub fn take_back(&mut self, record: &Record, live: Range<Time>) {
-        if let Some(lives) = self.lives(record) {
-            lives.expose(live.start - record.born..live.end - record.born, -1.0);
-            lives.ended = lives.ended.saturating_sub(1);
+    /// Counts the stretch that `change` ends, if it ends one. That began at `since`.
+    pub fn take(&mut self, change: &UnitChange, since: Time) {
+        let until = |end: Time| since - change.born..end - change.born;
+        let (is_burn, retired) = match &change.kind {
+            Move::Burn { retired, .. } => (true, *retired),
+            Move::Retire => (false, None),
+            Move::Relabel { before } => return self.expose(before, until(change.time)),
+            Move::Mint { .. } | Move::Adopt | Move::Recover => return,
+        };
+        let Some(lives) = self.lives(&change.labels) else { return };
+        match retired {
+            Some(retired) => lives.expose(until(retired), -1.0),
+            None => lives.ended += 1,
         }
+        lives.expose(until(change.time), 1.0);
+        let band = tuning::AGES.iter().rposition(|&from| from <= change.time - change.born);
+        lives.by_age[band.unwrap_or(0)].burns += u32::from(is_burn);
     }
 
     pub fn of(&self, provider: &ProviderName) -> Option<&Lives> {

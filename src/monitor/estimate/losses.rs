@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Stock;
-use super::filter::{Evidence, Jumps, Posterior, RateFilter};
 use super::fit::Running;
+use crate::model::filter::{Evidence, Jumps, Posterior, RateFilter};
 use crate::monitor::tuning::rates as tuning;
 use crate::types::rate::Rate;
 use crate::types::time::Span;
@@ -62,7 +62,6 @@ impl Batches {
 pub struct Retirements {
     rate: LossRate,
     batches: Batches,
-
     sitting: Option<Sitting>,
 }
 

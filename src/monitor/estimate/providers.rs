@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::entry::{Entry, EntryKind};
+use crate::monitor::register::Direction;
 use crate::monitor::tuning::stock as tuning;
 use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
@@ -35,42 +37,33 @@ impl Share {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Move {
-    Minted,
-    Burned,
-    Added,
-    Removed,
-    /// It is about to be added again.
-    Unlisted,
-}
-
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Providers(BTreeMap<ProviderName, Share>);
 
 impl Providers {
-    /// Moves one unit. True if that emptied the provider, or refilled one that was empty.
-    pub fn record(&mut self, time: Time, provider: &ProviderName, change: Move) -> bool {
+    /// Counts the unit of `entry` in or out. True if that empties the provider, or refills one that
+    /// was empty.
+    pub fn count_unit(
+        &mut self,
+        entry: &Entry,
+        direction: Direction,
+        provider: &ProviderName,
+    ) -> bool {
+        let (time, is_mint) = (entry.time, entry.kind == EntryKind::Mint);
+        let is_burn = matches!(entry.kind, EntryKind::Burn { .. });
         self.0
             .retain(|_, share| share.live > 0 || time - share.changed < tuning::PROVIDER_ABANDONED);
         let was_empty = self.0.get(provider).is_some_and(|share| share.live == 0);
         let share =
             self.0.entry(provider.clone()).or_insert(Share { changed: time, ..Share::default() });
-        let kept = if matches!(change, Move::Minted | Move::Burned) {
-            tuning::PROVIDER_WEIGHT_KEPT
-        } else {
-            1.0
-        };
+        let kept = if is_mint || is_burn { tuning::PROVIDER_WEIGHT_KEPT } else { 1.0 };
         let (stocked, listed) = share.exposure(time);
+        direction.apply(&mut share.live);
         *share = Share {
-            live: if matches!(change, Move::Minted | Move::Added) {
-                share.live + 1
-            } else {
-                share.live.saturating_sub(1)
-            },
+            live: share.live,
             changed: time,
-            burns: (share.burns + f64::from(change == Move::Burned)) * kept,
-            mints: (share.mints + f64::from(change == Move::Minted)) * kept,
+            burns: (share.burns + f64::from(is_burn)) * kept,
+            mints: (share.mints + f64::from(is_mint)) * kept,
             stocked: stocked * kept,
             listed: listed * kept,
         };

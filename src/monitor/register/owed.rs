@@ -1,6 +1,6 @@
-//! Burned units that wait for a replacement.
+//! Burned units that wait for a replacement, and mints that came before their burn was confirmed.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -8,72 +8,134 @@ use serde::{Deserialize, Serialize};
 use crate::types::name::{Site, Unit};
 use crate::types::time::{Span, Time};
 
-/// Mints that are remembered as having taken no unit's place.
-const MAX_UNCLAIMED: usize = 128;
-
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Owed {
-    /// Oldest first, each with when its block began, and its site.
-    units: Arc<VecDeque<(Time, Unit, Option<Site>)>>,
-    /// An operator who sees a block first replaces the unit before probes have confirmed it.
-    unclaimed: Arc<VecDeque<(Time, Option<Site>)>>,
+    /// By when their blocks began.
+    units: Arc<Queue<Unit>>,
+    turns: Arc<BTreeMap<Unit, Turn>>,
+    /// Mints that took no unit's place. An operator who sees a block first replaces the unit before
+    /// probes have confirmed it.
+    unclaimed: Arc<Queue<()>>,
+}
+
+/// A place in a queue: a time, and a number that keeps those of one time in their order.
+type Turn = (Time, u64);
+
+/// Items in order of time, of which the first of any site is quick to find too.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Queue<T> {
+    items: BTreeMap<Turn, (Option<Site>, T)>,
+    by_site: BTreeSet<(Option<Site>, Turn)>,
+    pushed: u64,
+}
+
+impl<T> Default for Queue<T> {
+    fn default() -> Self {
+        Self { items: BTreeMap::new(), by_site: BTreeSet::new(), pushed: 0 }
+    }
+}
+
+impl<T> Queue<T> {
+    fn push(&mut self, time: Time, site: Option<&Site>, item: T) -> Turn {
+        self.pushed += 1;
+        self.insert((time, self.pushed), site, item);
+        (time, self.pushed)
+    }
+
+    fn insert(&mut self, turn: Turn, site: Option<&Site>, item: T) {
+        self.items.insert(turn, (site.cloned(), item));
+        self.by_site.insert((site.cloned(), turn));
+    }
+
+    fn remove(&mut self, turn: Turn) -> Option<T> {
+        let (site, item) = self.items.remove(&turn)?;
+        self.by_site.remove(&(site, turn));
+        Some(item)
+    }
+
+    fn first(&self) -> Option<Turn> {
+        self.items.keys().next().copied()
+    }
+
+    /// The first item from `time` on that has exactly this site.
+    fn first_of(&self, site: Option<&Site>, time: Time) -> Option<Turn> {
+        let (own, turn) = self.by_site.range((site.cloned(), (time, 0))..).next()?;
+        (own.as_ref() == site).then_some(*turn)
+    }
 }
 
 impl Owed {
+    /// The units that wait, oldest first, each with when its block began.
     pub fn iter(&self) -> impl Iterator<Item = (Time, &Unit)> {
-        self.units.iter().map(|(since, unit, _)| (*since, unit))
+        self.units.items.iter().map(|(&(since, _), (_, unit))| (since, unit))
     }
 
     /// Takes a block that began at `since`. If a mint has taken the unit's place since then, it gives
     /// how long that took.
     pub fn burn(&mut self, unit: &Unit, site: Option<&Site>, since: Time) -> Option<Span> {
-        if self.units.iter().any(|(_, owed, _)| owed == unit) {
+        if self.turns.contains_key(unit) {
             return None;
         }
-        let fits = |(minted, own): &(Time, Option<Site>)| {
-            *minted >= since && (own.is_none() || own.as_ref() == site)
-        };
-        if let Some(index) = self.unclaimed.iter().position(fits) {
-            return Arc::make_mut(&mut self.unclaimed)
-                .remove(index)
-                .map(|(minted, _)| minted - since);
+        let mints =
+            [site, None].into_iter().filter_map(|site| self.unclaimed.first_of(site, since));
+        if let Some(turn @ (minted, _)) = mints.min() {
+            Arc::make_mut(&mut self.unclaimed).remove(turn);
+            return Some(minted - since);
         }
-        let place = self.units.partition_point(|owed| owed.0 <= since);
-        Arc::make_mut(&mut self.units).insert(place, (since, unit.clone(), site.cloned()));
+        let turn = Arc::make_mut(&mut self.units).push(since, site, unit.clone());
+        Arc::make_mut(&mut self.turns).insert(unit.clone(), turn);
         None
     }
 
     /// Takes a mint that names no unit. Gives the one whose place it takes: the oldest of its site, or
-    /// else of the pool.
-    pub fn mint(&mut self, site: Option<&Site>, now: Time) -> Option<Unit> {
-        let of_site = self.units.iter().find(|(_, _, own)| site.is_some() && own.as_ref() == site);
-        let oldest = of_site.or(self.units.front()).map(|(_, unit, _)| unit.clone());
-        if oldest.is_none() {
-            let unclaimed = Arc::make_mut(&mut self.unclaimed);
-            unclaimed.push_back((now, site.cloned()));
-            unclaimed.drain(..unclaimed.len().saturating_sub(MAX_UNCLAIMED));
+    /// else of the pool. With none, the mint waits for a burn, as long as fewer than the pool's `units`
+    /// have come after it: no more blocks than that can be unconfirmed.
+    pub fn mint(&mut self, site: Option<&Site>, now: Time, units: usize) -> Option<Unit> {
+        let of_site = site.and_then(|site| self.units.first_of(Some(site), Time::EPOCH));
+        if let Some(turn) = of_site.or(self.units.first()) {
+            return self.units.items.get(&turn).map(|(_, unit)| unit.clone());
         }
-        oldest
+        let unclaimed = Arc::make_mut(&mut self.unclaimed);
+        unclaimed.push(now, site, ());
+        while let Some(oldest) = unclaimed.first().filter(|_| unclaimed.items.len() > units) {
+            unclaimed.remove(oldest);
+        }
+        None
     }
 
     /// Takes a unit off the list, and gives since when it was on it.
     pub fn settle(&mut self, unit: &Unit) -> Option<Time> {
-        let index = self.units.iter().position(|(_, owed, _)| owed == unit)?;
-        Arc::make_mut(&mut self.units).remove(index).map(|(since, ..)| since)
+        let turn @ (since, _) = *self.turns.get(unit)?;
+        Arc::make_mut(&mut self.turns).remove(unit);
+        Arc::make_mut(&mut self.units).remove(turn);
+        Some(since)
+    }
+
+    /// Whether a unit of `site` waits for its replacement.
+    pub fn has_site(&self, site: &Site) -> bool {
+        self.units.first_of(Some(site), Time::EPOCH).is_some()
     }
 
     /// A site that has been given up needs no replacements.
     pub fn drop_site(&mut self, site: &Site) {
-        Arc::make_mut(&mut self.units).retain(|(_, _, own)| own.as_ref() != Some(site));
+        while let Some(turn) = self.units.first_of(Some(site), Time::EPOCH)
+            && let Some(unit) = Arc::make_mut(&mut self.units).remove(turn)
+        {
+            Arc::make_mut(&mut self.turns).remove(&unit);
+        }
     }
 
     pub fn move_to_site(&mut self, unit: &Unit, site: Option<&Site>) {
-        if let Some(index) = self.units.iter().position(|(_, owed, _)| owed == unit) {
-            Arc::make_mut(&mut self.units)[index].2 = site.cloned();
+        if let Some(&turn) = self.turns.get(unit) {
+            let units = Arc::make_mut(&mut self.units);
+            units.remove(turn);
+            units.insert(turn, site, unit.clone());
         }
     }
 
     pub fn retain(&mut self, is_remembered: impl Fn(&Unit) -> bool) {
-        Arc::make_mut(&mut self.units).retain(|(_, unit, _)| is_remembered(unit));
+        for unit in self.turns.clone().keys().filter(|unit| !is_remembered(unit)) {
+            self.settle(unit);
+        }
     }
 }

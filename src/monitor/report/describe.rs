@@ -1,15 +1,21 @@
 //! Filling in a [`Status`] from the monitor's state.
 
-use super::record::Record;
+use super::causes::{self, Causes};
+use super::observed::Observed;
 use super::status::{AddressStatus, AvailabilityStatus, Fit};
-use super::{Estimate, Level, Status, habits, notes, portraits, verdict};
+use super::traffic::{self, TrafficStatus};
+use super::{Level, Status, habits, notes, portraits, providers, record, verdict};
 use crate::event::kept::VantageState;
 use crate::model::levers::NoUse;
-use crate::monitor::estimate::{Figures, Frontiers, NoCapacity, Posterior};
+use crate::model::record::{Lever, Outlook, Record};
+use crate::monitor::alerts::Networks;
+use crate::monitor::context::Context;
+use crate::monitor::estimate::{Figures, NoCapacity, Posterior};
 use crate::monitor::ids::RegionId;
-use crate::monitor::pool::Pool;
+use crate::monitor::outlooks::Grounds;
 use crate::monitor::settings::AddressSettings;
 use crate::monitor::tuning::rates;
+use crate::monitor::watch::Watch;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -17,23 +23,25 @@ const SECONDS_PER_DAY: f64 = 86_400.0;
 /// The most uncovered sites that a status names.
 const SITES_NAMED: usize = 100;
 
-impl Pool {
-    pub(super) fn status(
-        &self,
+impl Status {
+    pub(super) fn of(
+        watch: &Watch,
         id: RegionId,
         now: Time,
         unknown_units: usize,
-        frontiers: &mut Frontiers,
-    ) -> Status {
-        let (settings, figures) = (&*self.settings, self.figures(id, now));
-        let (region, state) = (&settings.regions[id], &self.regions[id]);
-        let address = self.addresses.figures(&settings.address);
+        context: &mut Context,
+    ) -> Self {
+        let Context { frontiers, outlooks, .. } = context;
+        let (pool, sites) = (&watch.pool, watch.pool.register.sites(id));
+        let (settings, figures) = (&*pool.settings, pool.figures(id, now));
+        let (region, state) = (&settings.regions[id], &watch.regions[id]);
+        let address = pool.address_layer();
         let Figures { estimator, rates, beta, operation, .. } = &figures;
         let (stock, censor) = (&estimator.stock, &estimator.censor);
         let frontier = figures.frontier(frontiers);
         let beta_star = frontier.and_then(Result::ok);
         let table = frontiers.of(operation);
-        let per_day = |posterior: &Posterior| Estimate::of(posterior, SECONDS_PER_DAY);
+        let per_day = |posterior: &Posterior| posterior.estimate(SECONDS_PER_DAY);
         let burn = figures.losses(0.5).map(|_| figures.burn().unwrap_or(Rate::ZERO));
         let predicted = match figures.burn().zip(figures.mint()) {
             Some((burn, mint)) => Some(table.availability(burn, mint)),
@@ -41,11 +49,22 @@ impl Pool {
                 .filter(|_| burn.is_none())
                 .map(|alone| alone.availability(Rate::ZERO, Rate::HOURLY)),
         };
-        let needs = burn.zip(figures.mint()).map(|(burn, mint)| table.needs(burn, mint));
+        let mut record_length = None;
+        let outlook = record::of(pool, id, &figures).and_then(|(today, record)| {
+            record_length = record.as_ref().map(Record::length);
+            let solved = table.needs(burn?, figures.mint()?)?;
+            let meets_alpha =
+                predicted.is_none_or(|predicted| predicted.interval >= settings.alpha.get());
+            Some(outlooks.of(
+                (settings.name.clone(), region.clone()),
+                Grounds { today, record, solved, meets_alpha },
+            ))
+        });
+        let needs = outlook.as_ref().map(|outlook| outlook.needs);
         let beta_reason = match rates.burn {
             Some(_) => capacity_reason(&figures),
             None => Some(format!(
-                "it takes {} burns to tell how fast they come",
+                "it takes burns on {} separate occasions to tell how fast they come",
                 rates::LEAST_OCCASIONS
             )),
         };
@@ -53,29 +72,51 @@ impl Pool {
             Some(_) => no_use.map(|no_use| no_use.to_string()),
             None => beta_reason.clone(),
         };
+        let seconds = |lever: fn(&Outlook) -> Lever<Span>| {
+            let lever = outlook.as_ref().map(lever);
+            (lever.and_then(Result::ok).map(Span::as_secs), reason(lever.and_then(Result::err)))
+        };
+        let (required_lead_time_seconds, required_lead_time_reason) =
+            seconds(|outlook| outlook.needs.lead_time);
+        let (required_notice_seconds, required_notice_reason) = seconds(|outlook| outlook.notice);
+        let (required_release_seconds, required_release_reason) =
+            seconds(|outlook| outlook.release);
+        let (advised_retire_after_seconds, advised_retire_after_reason) =
+            seconds(|outlook| outlook.retire_after);
         let censor_status = habits::censor(&figures);
-        let record = Record::new(state, settings, now);
-        let inside = || self.vantages_of(id).filter(|(key, _)| !key.is_control());
+        let (record, causes) = (Observed::new(pool, id, now), Causes::of(pool, id));
+        let in_all = Observed::with_faults(pool, id, now);
+        let shown = in_all.as_ref().or(record.as_ref());
+        let inside = || pool.vantages(id).filter(|(key, _)| !key.is_control());
         let is_faulty = |(_, state): &(_, VantageState)| *state == VantageState::Faulty;
-        let (providers, risk_by_age) = self.providers(id, now);
+        let (providers, risk_by_age) = providers::of(pool, id, now);
 
-        let mut status = Status {
+        let mut todo = super::todo::of(pool);
+        todo.retain(|item| item.regions.contains(region));
+        let mut status = Self {
             time: now,
-            pool: self.name.clone(),
+            pool: settings.name.clone(),
             region: region.clone(),
             level: Level::default(),
             verdict: String::new(),
             advice: None,
+            remedy: outlook.as_ref().and_then(|outlook| outlook.remedy.clone()),
             live: stock.live,
-            serving: stock.serving(),
+            serving: stock.serving().saturating_sub(causes.failing()),
             reserves: stock.reserves,
-            degraded: state.degraded.len() as u32,
+            spares: operation.world.spares,
+            degraded: pool.register.degraded(id).len() as u32,
+            unprobed: pool.unprobed(id).filter(|&due| due <= now).count() as u32,
+            suspected: pool.register.suspicions(id).len() as u32,
+            suspicions: traffic::suspected_units(pool, id),
+            traffic: TrafficStatus::of(pool, id),
+            causes,
             buffer: stock.buffer(),
             buffer_inferred: stock.buffer_is_inferred(),
-            model: settings.model,
+            model: stock.model,
             alpha: settings.alpha.get(),
             session_seconds: settings.session.as_secs(),
-            beta: beta.as_ref().map(|beta| Estimate::of(beta, 1.0)),
+            beta: beta.as_ref().map(|beta| beta.estimate(1.0)),
             beta_reason: beta_reason.clone(),
             lambda_disc_per_day: rates.burn.as_ref().map(per_day),
             lambda_intro_per_day: rates.no_capacity.is_none().then(|| per_day(&rates.capacity)),
@@ -101,11 +142,18 @@ impl Pool {
                 .map(Rate::in_days),
             required_buffer: needs.and_then(|needs| needs.buffer.ok()),
             required_buffer_reason: reason(needs.and_then(|needs| needs.buffer.err())),
-            required_lead_time_seconds: needs
-                .and_then(|needs| needs.lead_time.ok())
-                .map(Span::as_secs),
-            required_lead_time_reason: reason(needs.and_then(|needs| needs.lead_time.err())),
-            required_spares: needs.and_then(|needs| needs.spares),
+            required_lead_time_seconds,
+            required_lead_time_reason,
+            required_notice_seconds,
+            required_notice_reason,
+            required_release_seconds,
+            required_release_reason,
+            advised_retire_after_seconds,
+            advised_retire_after_reason,
+            notice_seconds: settings.notice.or(estimator.notice.mean()).map(Span::as_secs),
+            release_seconds: figures.release().map(Span::as_secs),
+            required_spares_reason: reason(needs.and_then(|needs| needs.spares.err())),
+            required_spares: needs.and_then(|needs| needs.spares_to_hold().ok()),
             minter: habits::minter(&figures, needs),
             censor: censor_status,
             p_empty: figures.chance_dry(),
@@ -113,31 +161,42 @@ impl Pool {
             availability: AvailabilityStatus {
                 predicted_avg: predicted.map(|predicted| predicted.average),
                 predicted_interval: predicted.map(|predicted| predicted.interval),
-                observed_avg: record.as_ref().map(Record::time_served),
-                observed_interval: record.as_ref().map(Record::sessions_kept),
+                expected_interval: outlook
+                    .as_ref()
+                    .and_then(Outlook::kept)
+                    .or(predicted.map(|predicted| predicted.interval)),
+                record_seconds: record_length.map(Span::as_secs),
+                lost_to: outlook.as_ref().and_then(|outlook| outlook.lost_to),
+                observed_avg: shown.map(Observed::time_served),
+                observed_interval: shown.map(Observed::sessions_kept),
             },
-            address: address_status(&address, &figures),
+            address: address_status(&address, pool.addresses.outages.is_on(), &figures),
             live_without_largest_provider: providers
                 .iter()
                 .map(|provider| provider.live)
                 .max()
-                .map(|most| stock.live.saturating_sub(most)),
+                .map(|most| stock.live - most),
             providers,
             risk_by_age,
-            sites: state.sites.total(),
-            sites_uncovered: state.sites.dark().len() as u32,
-            uncovered_sites: state.sites.dark().take(SITES_NAMED).cloned().collect(),
-            worst_sites: record.as_ref().map(Record::worst_sites).unwrap_or_default(),
+            sites: sites.total(),
+            site_labels: settings.site_labels,
+            sites_uncovered: sites.dark().len() as u32,
+            uncovered_sites: sites.dark().take(SITES_NAMED).cloned().collect(),
+            worst_sites: shown.map(Observed::worst_sites).unwrap_or_default(),
             last_mass_burn: censor.mass_burn.clone(),
-            last_probe: self.detector.flows[id].cadence.last.or(state.coverage.last_before_pause()),
-            blind: stock.serving() > 0 && state.coverage.is_blind(now, settings),
+            last_probe: pool.detector.last_probe(id),
+            blind: stock.serving() > 0 && pool.is_blind(id, now),
             shutdown: inside().count() > 1 && inside().all(|vantage| is_faulty(&vantage)),
-            faulty_vantages: self
-                .vantages_of(id)
+            faulty_vantages: pool
+                .vantages(id)
                 .filter(is_faulty)
                 .map(|(key, _)| key.name.clone())
                 .collect(),
-            cut_off: self.networks(id, now).cut_off,
+            silent_vantages: causes::silent_vantages(pool, id, now),
+            cut_off: Networks::of(pool, id, now).cut_off,
+            rotation_brake: pool.brake.clone(),
+            todo: todo.len() as u32,
+            todo_since: todo.iter().map(|item| item.since).min(),
             fit: Fit::default(),
             totals: stock.totals,
             notes: Vec::new(),
@@ -147,8 +206,11 @@ impl Pool {
         notes::check_fit(&mut status, &figures, record.as_ref());
         (status.minter.summary, status.censor.summary) =
             (portraits::minter(&status), portraits::censor(&status));
-        notes::note_ignored(&mut status, self, id, unknown_units);
-        verdict::conclude(&mut status, state, &figures, record.as_ref());
+        status.notes.extend(causes::blocked_platforms(pool, id));
+        status.notes.extend(traffic::notes(&status, pool, id));
+        notes::note_ignored(&mut status, pool, id, unknown_units);
+        verdict::conclude(&mut status, watch, id, &figures, record.as_ref());
+        verdict::allow_for_faults(&mut status, in_all.as_ref(), record.as_ref());
         status
     }
 }
@@ -159,17 +221,22 @@ fn capacity_reason(figures: &Figures<'_>) -> Option<String> {
                                    how fast you can mint. Set `minter.lead_time` or `mint_capacity`"
             .to_owned(),
         NoCapacity::FewMints => format!(
-            "it takes {} replacements to tell how fast you can mint, unless you set \
-             `minter.lead_time`",
+            "it takes {} mints that the pool was waiting for to tell how fast you can mint, unless \
+             you set `minter.lead_time`",
             rates::LEAST_MINTS
         ),
     })
 }
 
-fn address_status(address: &AddressSettings, figures: &Figures<'_>) -> AddressStatus {
+fn address_status(
+    address: &AddressSettings,
+    all_blocked: bool,
+    figures: &Figures<'_>,
+) -> AddressStatus {
     let availability = figures.operation.address_availability();
     AddressStatus {
         assumed_perfect: figures.operation.addresses.is_none(),
+        all_blocked,
         endpoints: address.endpoints,
         rotation_per_day: address.rotation.map(Rate::in_days),
         discovery_per_day: address.discovery.map(Rate::in_days),

@@ -1,17 +1,17 @@
 //! The minter's and the censor's part of a status.
 
 use super::status::{CensorStatus, MinterStatus, QuotaStatus};
+use crate::model::levers::Needs;
 use crate::model::operation::Operation;
 use crate::model::world::World;
-use crate::monitor::estimate::{Figures, Needs};
+use crate::monitor::estimate::Figures;
 use crate::monitor::tuning::alerts;
 use crate::types::rate::Rate;
 use crate::types::time::Span;
 
 pub fn minter(figures: &Figures<'_>, needs: Option<Needs>) -> MinterStatus {
-    let work = &figures.estimator.minting.work;
-    let minter = work.habits(figures.stock().target());
-    let quota = minter.quota.zip(work.allowance.as_ref()).map(|(quota, allowance)| {
+    let minter = figures.minting().habits(figures.stock().target());
+    let quota = minter.quota.zip(figures.minting().allowance.as_ref()).map(|(quota, allowance)| {
         // The alert stays on while the higher rate would use it up, so it needs those days too.
         let shortfall = figures
             .quota_shortfall(0.5)
@@ -19,6 +19,7 @@ pub fn minter(figures: &Figures<'_>, needs: Option<Needs>) -> MinterStatus {
         QuotaStatus {
             size: quota.size,
             period_seconds: quota.period.as_secs(),
+            refilling: quota.refills(),
             left: allowance.left(figures.now),
             runs_out_at: shortfall.map(|shortfall| shortfall.runs_out),
             returns_at: shortfall
@@ -37,10 +38,7 @@ pub fn minter(figures: &Figures<'_>, needs: Option<Needs>) -> MinterStatus {
         calendar: minter.calendar.rhythm(),
         hours: minter.calendar.describe(),
         quota,
-        overdue_since: figures
-            .stalled_at()
-            .filter(|&stalled| stalled <= figures.now)
-            .and(work.waiting_since()),
+        overdue_since: figures.overdue_since(),
     }
 }
 

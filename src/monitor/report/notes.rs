@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::Status;
-use super::record::Record;
+use super::observed::Observed;
 use super::status::Fit;
 use crate::monitor::estimate::Figures;
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
-use crate::monitor::settings::Blockable;
+use crate::monitor::settings::{AddressSettings, Blockable};
 use crate::monitor::tuning::{fit as tuning, passing};
 use crate::types::time::{Span, Time};
 use crate::types::words::{counted, listed, percent};
@@ -16,17 +16,22 @@ use crate::types::words::{counted, listed, percent};
 const REGIONS_NAMED: usize = 8;
 
 /// Fills in the checks of fit, and the notes.
-pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Record<'_>>) {
+pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Observed<'_>>) {
     let censor = &figures.estimator.censor;
     let dispersion = censor.dispersion.index();
     let lifetime = figures.lifetime_tied_to_mint();
-    let dead_on_arrival = censor.arrivals.dead(figures.now);
+    let dead = censor.arrivals.dead(figures.now);
+    let (dead_on_arrival, dead_at_provider) =
+        (dead.as_ref().map(|dead| dead.units), dead.and_then(|dead| dead.provider));
     let mut notes = Vec::new();
 
     if let Some(units) = dead_on_arrival {
+        let place = dead_at_provider
+            .as_ref()
+            .map_or("under that parent domain".to_owned(), |provider| format!("at {provider}"));
         notes.push(format!(
             "The model does not describe this pool: its last {units} new units were blocked from \
-             the start, so minting under that parent domain will not help."
+             the start, so minting {place} will not help."
         ));
     } else if let Some(lifetime) = lifetime {
         notes.push(format!(
@@ -66,13 +71,15 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Rec
             .run_interval()
             .map(Span::as_secs),
         dead_on_arrival,
+        dead_at_provider,
     };
 
     let censor = &status.censor;
     let passing = censor.passing_share.filter(|&share| share >= passing::POSSIBLE_SHARE);
     let address = &status.address;
-    let has_addresses = address.endpoints.is_some()
-        || address.rotation_per_day.or(address.discovery_per_day).is_some();
+    // Addresses that merely change, as a CDN's do, are no sign that any is blocked.
+    let has_addresses = figures.settings.address != AddressSettings::default()
+        || address.discovery_per_day.is_some();
     let assumptions = [
         passing.zip(censor.passing_length_seconds).map(|(share, length)| {
             format!(
@@ -82,7 +89,7 @@ pub fn check_fit(status: &mut Status, figures: &Figures<'_>, record: Option<&Rec
                 Span::from_secs(length)
             )
         }),
-        status.blind.then(|| {
+        (status.blind && status.last_probe.is_some()).then(|| {
             "Trusted probes are missing, so the burn rate stays as it was when they stopped."
                 .to_owned()
         }),
@@ -105,7 +112,7 @@ pub fn note_ignored(status: &mut Status, pool: &Pool, region: RegionId, unknown_
     let now = status.time;
     let is_recent = |time: Time| now - time < tuning::IGNORED_EVENTS_SHOWN;
     let merged: BTreeSet<_> = pool
-        .vantages_of(region)
+        .vantages(region)
         .filter(|(key, _)| !key.is_control())
         .filter_map(|(key, _)| key.region.as_ref())
         .collect();
@@ -115,7 +122,7 @@ pub fn note_ignored(status: &mut Status, pool: &Pool, region: RegionId, unknown_
             "Probes from {regions} are taken as one region, so a block in only one of them may be missed: set `regions: [{regions}]` for this pool."
         ));
     }
-    if pool.burned_mint.is_some_and(is_recent) {
+    if pool.register.burned_mint().is_some_and(is_recent) {
         let if_port = if pool.settings.unit == Blockable::HostPort {
             ""
         } else {
@@ -123,7 +130,7 @@ pub fn note_ignored(status: &mut Status, pool: &Pool, region: RegionId, unknown_
         };
         status.notes.push(format!("A mint of a name that is already burned changed nothing. If its block has lifted, send `recover`.{if_port}"));
     }
-    let stray = pool.stray_burn.as_ref().max(pool.detector.stray_probe.as_ref());
+    let stray = pool.register.stray_burn().as_ref().max(pool.detector.stray_probe().as_ref());
     if let Some((_, region)) = stray.filter(|(time, _)| is_recent(*time)) {
         let origin =
             region.as_ref().map_or("with no region".to_owned(), |code| format!("from {code}"));
@@ -136,5 +143,21 @@ pub fn note_ignored(status: &mut Status, pool: &Pool, region: RegionId, unknown_
         status
             .notes
             .push(format!("Losses of {names} that no pool has minted or adopted are not counted: `burnwatch units --unmatched` lists them."));
+    }
+}
+
+impl Status {
+    /// Why a plan for this pool may not hold.
+    pub fn doubts_about_plans(&self) -> impl Iterator<Item = &'static str> {
+        let dead = "This pool's new units are blocked from the start: these figures hold only under another \
+                    parent domain, or at another provider.";
+        let tied = "This pool's units burn soon after they are minted, so the burn rate will rise with \
+                    the mint rate: these figures will not hold.";
+        [
+            self.fit.dead_on_arrival.and(Some(dead)),
+            self.fit.burns_after_mint_seconds.and(Some(tied)),
+        ]
+        .into_iter()
+        .flatten()
     }
 }

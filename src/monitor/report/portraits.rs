@@ -5,7 +5,7 @@ use crate::model::calendar::Rhythm;
 use crate::model::world::Quota;
 use crate::monitor::tuning::passing;
 use crate::types::time::Span;
-use crate::types::words::{counted, figure, percent};
+use crate::types::words::{counted, figure, percent, stretch};
 
 /// Bursts are mentioned from this mean size up.
 const NOTABLE_BURST: f64 = 1.25;
@@ -22,10 +22,10 @@ pub fn minter(status: &Status) -> String {
     };
     let (lead_time, hours) = (Span::from_secs(lead_time), hours(minter.calendar, &minter.hours));
     if let Some(period) = status.fit.mint_period_seconds {
-        let every = || format!("every {}", Span::from_secs(period));
+        let every = || format!("every {}", stretch(Span::from_secs(period)));
         let when = hours.filter(|hours| hours.contains(':')).unwrap_or_else(every);
-        let units = counted(units, "unit");
-        return format!("You top the pool up {when}, by as many as {units}{within_quota}.");
+        let units = if units == 1 { "one unit".to_owned() } else { format!("up to {units} units") };
+        return format!("You top the pool up {when}, with {units} each time{within_quota}.");
     }
     let at_a_time = if units == 1 { "one".to_owned() } else { units.to_string() };
     let (working, hours) =
@@ -64,7 +64,10 @@ pub fn censor(status: &Status) -> String {
 fn hours(rhythm: Rhythm, described: &Option<String>) -> Option<String> {
     Some(match (rhythm, described) {
         (Rhythm::Always, _) => return None,
-        (_, Some(hours)) if hours.contains(':') => format!("{} UTC", hours.replace(',', ", ")),
+        (_, Some(hours)) if hours.contains(':') => {
+            let zone = if hours.contains('/') { "" } else { " UTC" };
+            format!("{}{zone}", hours.replace(',', ", "))
+        }
         (_, Some(_)) => "at regular intervals".to_owned(),
         (Rhythm::Daily, None) => "more at some hours than at others".to_owned(),
         (Rhythm::Weekly, None) => "more on some days than on others".to_owned(),

@@ -9,36 +9,27 @@ use crate::types::name::ProviderName;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
-impl Pool {
-    /// The providers, which is none unless some provider is known, and the risk by age.
-    pub(super) fn providers(
-        &self,
-        region: RegionId,
-        now: Time,
-    ) -> (Vec<ProviderStatus>, Vec<RiskAtAge>) {
-        let state = &self.regions[region];
-        let mut lifetimes = state.lifetimes.clone();
-        for record in self.units.records.values().filter(|record| record.is_live(region)) {
-            lifetimes.expose(record, record.regions[region].since..now);
-        }
-        let providers = &state.ledger.estimator().stock.providers;
-        let any_known = providers.iter().any(|(name, _)| *name != ProviderName::UNKNOWN);
-        let known = providers.iter().filter(|_| any_known);
-        let risk = |(from, until, seen): (Span, Option<Span>, Exposure)| {
-            Some(RiskAtAge {
-                from_seconds: from.as_secs(),
-                until_seconds: until.map(Span::as_secs),
-                burns: seen.burns,
-                burns_per_unit_day: seen.rate()?,
-            })
-        };
-        (
-            known
-                .map(|(name, share)| provider(name, share, &lifetimes, &self.settings, now))
-                .collect(),
-            lifetimes.by_age().filter_map(risk).collect(),
-        )
+/// The providers, which is none unless some provider is known, and the risk by age.
+pub fn of(pool: &Pool, region: RegionId, now: Time) -> (Vec<ProviderStatus>, Vec<RiskAtAge>) {
+    let mut lifetimes = pool.lifetimes[region].clone();
+    for (.., unit) in pool.register.units().iter().filter(|(.., unit)| unit.is_live(region)) {
+        lifetimes.expose(&unit.labels, unit.regions[region].since - unit.born..now - unit.born);
     }
+    let providers = &pool.estimator(region).stock.providers;
+    let any_known = providers.iter().any(|(name, _)| *name != ProviderName::UNKNOWN);
+    let known = providers.iter().filter(|_| any_known);
+    let risk = |(from, until, seen): (Span, Option<Span>, Exposure)| {
+        Some(RiskAtAge {
+            from_seconds: from.as_secs(),
+            until_seconds: until.map(Span::as_secs),
+            burns: seen.burns,
+            burns_per_unit_day: seen.rate()?,
+        })
+    };
+    (
+        known.map(|(name, share)| provider(name, share, &lifetimes, &pool.settings, now)).collect(),
+        lifetimes.by_age().filter_map(risk).collect(),
+    )
 }
 
 fn provider(

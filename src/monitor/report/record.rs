@@ -1,119 +1,33 @@
-//! Availability as it turned out, for the pool's readers or for each site's.
+//! A pool's set-up and record as they stand, for the status and the planner.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
+use super::observed::addresses_kept;
+use crate::model::record::Record;
+use crate::model::set_up::SetUp;
+use crate::monitor::estimate::{Figures, Present};
+use crate::monitor::ids::RegionId;
+use crate::monitor::pool::Pool;
+use crate::monitor::tuning::record as tuning;
+use crate::types::rate::Rate;
 
-use super::status::SiteRecord;
-use crate::monitor::pool::PoolInRegion;
-use crate::monitor::settings::PoolSettings;
-use crate::monitor::tuning::fit as tuning;
-use crate::types::name::Site;
-use crate::types::time::{Span, Time};
+/// The e-folds that rates are rounded to, so that a record need not be run again at every look.
+const RATE_STEP: f64 = 0.02;
 
-/// How many of the worst sites a status names.
-const WORST_SITES: usize = 5;
-
-pub struct Record<'a> {
-    window: Range<Time>,
-    session: Span,
-    /// The outages in the window, in order, by the site that they cut off.
-    outages: BTreeMap<Option<&'a Site>, Vec<Range<Time>>>,
-    /// The number of sites, or 1.
-    audiences: f64,
-}
-
-impl<'a> Record<'a> {
-    /// `None` until it is longer than a session.
-    pub fn new(state: &'a PoolInRegion, settings: &PoolSettings, now: Time) -> Option<Self> {
-        let sites = state.sites.layout();
-        let (since, all): (_, Vec<_>) = if sites.is_some() {
-            let (since, outages) = state.sites.outages();
-            (since, outages.map(|(site, outage)| (Some(site), outage)).collect())
-        } else {
-            let (since, outages) = state.ledger.estimator().outages.all();
-            (since, outages.map(|outage| (None, outage)).collect())
-        };
-        let session = settings.session;
-        let start =
-            since?.max(now - tuning::OBSERVED_WINDOW.max(session * tuning::OBSERVED_SESSIONS));
-        let mut outages = BTreeMap::<_, Vec<_>>::new();
-        for (site, outage) in all.into_iter().filter(|(_, outage)| outage.end > start) {
-            outages.entry(site).or_default().push(outage.start..outage.end.min(now));
-        }
-        let audiences = sites.map_or(1, |sites| sites.count).into();
-        (now - session > start).then_some(Self { window: start..now, session, outages, audiences })
-    }
-
-    fn kept(&self, length: Span) -> f64 {
-        let spoiled: f64 =
-            self.outages.values().map(|outages| spoiled(&self.window, outages, length)).sum();
-        (1.0 - spoiled / self.audiences).max(0.0)
-    }
-
-    pub fn time_served(&self) -> f64 {
-        self.kept(Span::ZERO)
-    }
-
-    pub fn sessions_kept(&self) -> f64 {
-        self.kept(self.session)
-    }
-
-    pub fn length(&self) -> Span {
-        self.window.end - self.window.start
-    }
-
-    pub fn is_long_enough(&self) -> bool {
-        self.length() / self.session >= tuning::LEAST_SESSIONS
-    }
-
-    pub fn outages(&self) -> usize {
-        self.outages.values().map(Vec::len).sum()
-    }
-
-    /// The sites whose readers fared worst, worst first.
-    pub fn worst_sites(&self) -> Vec<SiteRecord> {
-        let record = |(site, outages): (&Option<&Site>, &Vec<_>)| {
-            Some(SiteRecord {
-                site: (*site)?.clone(),
-                observed_interval: 1.0 - spoiled(&self.window, outages, self.session),
-            })
-        };
-        let mut sites: Vec<_> = self.outages.iter().filter_map(record).collect();
-        sites.sort_by(|a, b| a.observed_interval.total_cmp(&b.observed_interval));
-        sites.truncate(WORST_SITES);
-        sites
-    }
-
-    /// The times at which more than `share` of the readers were cut off. Those that are close
-    /// together are one.
-    pub fn bad_spells(&self, share: f64) -> Vec<Range<Time>> {
-        let edges = self
-            .outages
-            .values()
-            .flatten()
-            .flat_map(|outage| [(outage.start, 1), (outage.end, -1)]);
-        let mut edges: Vec<(Time, i32)> = edges.collect();
-        edges.sort_unstable();
-        let (mut dark, mut spells) = (0, Vec::<Range<Time>>::new());
-        for (&(from, change), &(to, _)) in edges.iter().zip(edges.iter().skip(1)) {
-            dark += change;
-            if f64::from(dark) > share * self.audiences {
-                let earlier = spells.pop_if(|last| from - last.end < tuning::ONE_SPELL);
-                spells.push(earlier.map_or(from, |earlier| earlier.start)..to);
-            }
-        }
-        spells
-    }
-}
-
-/// The share of the sessions of this `length` in `window` that ran into `outages`, which are in order.
-pub fn spoiled(window: &Range<Time>, outages: &[Range<Time>], length: Span) -> f64 {
-    let (start, last_start) = (window.start, window.end - length);
-    let (mut reached, mut spoiled) = (start, Span::ZERO);
-    for outage in outages {
-        let end = outage.end.min(last_start);
-        spoiled += (end - (outage.start - length).max(reached)).max(Span::ZERO);
-        reached = reached.max(end);
-    }
-    spoiled / (last_start - start)
+/// `None` while a rate is unknown. The record is `None` while it is too short to go by.
+pub fn of(pool: &Pool, region: RegionId, figures: &Figures<'_>) -> Option<(SetUp, Option<Record>)> {
+    let rounded = |rate: Rate| {
+        Rate::per_second(((rate.in_seconds().ln() / RATE_STEP).round() * RATE_STEP).exp())
+    };
+    let burn = figures.losses(0.5).map(|_| figures.burn().map_or(Rate::ZERO, rounded))?;
+    let mint = rounded(figures.mint()?);
+    let end = figures.known_until.floor(tuning::GROWTH).max(figures.stock().time?);
+    let units = pool.register.units().iter().map(|(.., unit)| unit);
+    let serving = units.filter(|unit| unit.is_live(region) && !unit.labels.reserve);
+    let present = Present {
+        serving_since: serving.map(|unit| unit.regions[region].since).collect(),
+        sites: pool.register.sites(region).all(),
+        addresses_kept: addresses_kept(pool, end, pool.settings.session),
+    };
+    let record = pool.ledgers[region].record(figures, &present, end, mint);
+    let retire_after = record.as_ref().and_then(|record| record.retire_after);
+    Some((SetUp { operation: figures.operation.clone(), burn, mint, retire_after }, record))
 }

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::monitor::Monitor;
+use crate::event::{Brake, Cause, Scope};
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
+use crate::monitor::pools::Monitor;
 use crate::monitor::register::Record;
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
 use crate::types::time::Time;
@@ -40,6 +41,12 @@ pub struct Todo {
     /// Where it is needed.
     pub regions: Vec<Region>,
     pub since: Time,
+    /// For a replacement, what was blocked, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scope: Option<Scope>,
+    /// For a replacement, how the burn is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Cause>,
 }
 
 impl Action {
@@ -62,13 +69,55 @@ struct Gap {
 impl Monitor {
     /// Most urgent first, and then oldest first.
     pub fn todo(&self) -> Vec<Todo> {
-        let mut todo: Vec<_> = self.pools().flat_map(Pool::todo).collect();
+        let mut todo: Vec<_> = self.watches().flat_map(|watch| of(&watch.pool)).collect();
         todo.sort_by(|a, b| (a.action, a.since, &a.pool).cmp(&(b.action, b.since, &b.pool)));
         todo
     }
+
+    /// Whether the unit that is minted for `item` should be a spare. That is so where its readers are served
+    /// already, if the pool `owes_spares` that were released, or holds others.
+    pub fn is_for_the_shelf(&self, item: &Todo, owes_spares: bool) -> bool {
+        let Some(pool) = self.pool(&item.pool) else { return false };
+        let is_served = |region| {
+            let (sites, stock) = (pool.register.sites(region), &pool.estimator(region).stock);
+            let has_shelf = owes_spares || stock.reserves > 0;
+            match &item.site {
+                Some(site) => {
+                    has_shelf
+                        && sites.serving(Some(site)) > 0
+                        && (owes_spares || stock.serving() >= stock.places())
+                }
+                None => has_shelf && stock.serving() >= stock.places(),
+            }
+        };
+        pool.settings.region_ids().all(is_served)
+    }
+
+    /// Whether `pool` has had `unit` only since `time`, and it has not been burned or retired.
+    pub fn is_fresh_in(&self, unit: &Unit, pool: &PoolName, time: Time) -> bool {
+        let units = self.pool(pool).map(|pool| pool.register.units());
+        let record = units.and_then(|units| Some(&units[units.find(unit)?]));
+        record.is_some_and(|record| record.born >= time && record.dead_since().is_none())
+    }
+
+    /// What last held a runner back in `pool`.
+    pub fn brake(&self, pool: &PoolName) -> Option<&Brake> {
+        self.pool(pool)?.brake.as_ref()
+    }
+
+    pub(super) fn pool(&self, name: &PoolName) -> Option<&Pool> {
+        self.watches().map(|watch| &watch.pool).find(|pool| pool.settings.name == *name)
+    }
 }
 
-impl Pool {
+pub(super) fn of(pool: &Pool) -> Vec<Todo> {
+    Needs(pool).todo()
+}
+
+/// Works out the to-do list of one pool.
+struct Needs<'a>(&'a Pool);
+
+impl Needs<'_> {
     fn todo(&self) -> Vec<Todo> {
         let (mut todo, gaps) = (self.replacements(), self.gaps());
         let is_seen_to = |site: &Site| todo.iter().any(|todo| todo.site.as_ref() == Some(site));
@@ -93,47 +142,54 @@ impl Pool {
 
     fn task(&self, action: Action, site: Option<&Site>, gap: &Gap) -> Todo {
         let regions =
-            gap.regions.iter().map(|&region| self.settings.regions[region].clone()).collect();
+            gap.regions.iter().map(|&region| self.0.settings.regions[region].clone()).collect();
         Todo {
             action,
-            pool: self.name.clone(),
+            pool: self.0.settings.name.clone(),
             unit: None,
             site: site.cloned(),
             provider: None,
             regions,
             since: gap.since,
+            scope: None,
+            cause: None,
         }
     }
 
     fn replacements(&self) -> Vec<Todo> {
         let replacement = |(since, unit): (Time, &Unit)| {
-            let record = self.units.records.get(unit)?;
+            let record = self.0.register.units().get(unit)?;
             let regions = self
+                .0
+                .settings
                 .region_ids()
                 .filter(|&region| record.regions[region].burned.is_some())
                 .collect();
-            let task = self.task(Action::Replace, record.site.as_ref(), &Gap { regions, since });
-            Some(Todo { unit: Some(unit.clone()), provider: record.known_provider(), ..task })
+            let task =
+                self.task(Action::Replace, record.labels.site.as_ref(), &Gap { regions, since });
+            Some(Todo {
+                unit: Some(unit.clone()),
+                cause: record.regions.iter().find_map(|state| state.burned),
+                scope: (record.regions.iter().filter(|state| state.burned.is_some()))
+                    .filter_map(|state| state.scope.known())
+                    .max(),
+                provider: record.labels.known_provider(),
+                ..task
+            })
         };
-        self.owed.iter().filter_map(replacement).collect()
+        self.0.register.owed().filter_map(replacement).collect()
     }
 
     /// The dark sites, or in a pool without sites, the pool itself under `None`.
     fn gaps(&self) -> BTreeMap<Option<&Site>, Gap> {
         let mut gaps = BTreeMap::new();
-        for (region, state) in self.region_ids().zip(&self.regions) {
-            let open = state
-                .ledger
-                .estimator()
-                .outages
-                .all()
-                .1
-                .last()
-                .filter(|outage| outage.end == Time::END);
-            let whole =
-                open.filter(|_| state.sites.total() == 0).map(|outage| (None, outage.start));
+        for region in self.0.settings.region_ids() {
+            let (sites, (_, outages)) =
+                (self.0.register.sites(region), self.0.estimator(region).outages.all());
+            let open = outages.last().filter(|outage| outage.end == Time::END);
+            let whole = open.filter(|_| sites.total() == 0).map(|outage| (None, outage.start));
             for (site, since) in
-                state.sites.dark_times().map(|(site, since)| (Some(site), since)).chain(whole)
+                sites.dark_times().map(|(site, since)| (Some(site), since)).chain(whole)
             {
                 let gap = gaps.entry(site).or_insert(Gap { regions: Vec::new(), since });
                 gap.regions.push(region);
@@ -145,22 +201,13 @@ impl Pool {
 
     /// A reserve for each gap: one that was meant for its site, or else for none.
     fn releases(&self, gaps: &BTreeMap<Option<&Site>, Gap>) -> Vec<Todo> {
-        if gaps.is_empty()
-            || self.regions.iter().all(|state| state.ledger.estimator().stock.reserves == 0)
-        {
-            return Vec::new();
-        }
-        let mut reserves: Vec<(&Unit, &Record)> = self
-            .units
-            .records
-            .iter()
-            .map(|(name, record)| (name, &**record))
-            .filter(|(_, record)| record.reserve)
-            .collect();
+        let units = self.0.register.units().iter().map(|(_, name, record)| (name, record));
+        let mut reserves: Vec<(&Unit, &Record)> =
+            units.filter(|(_, record)| record.labels.reserve).collect();
         let release = |(&site, gap): (&Option<&Site>, &Gap)| {
             let meant_for = |wanted: Option<&Site>| {
                 reserves.iter().position(|(_, record)| {
-                    (site.is_none() || record.site.as_ref() == wanted)
+                    (site.is_none() || record.labels.site.as_ref() == wanted)
                         && gap.regions.iter().all(|&region| record.is_live(region))
                 })
             };
@@ -168,7 +215,7 @@ impl Pool {
             let host = record.hosts.first().map_or(name, |(host, _)| host).clone();
             Some(Todo {
                 unit: Some(host),
-                provider: record.known_provider(),
+                provider: record.labels.known_provider(),
                 ..self.task(Action::Release, site, gap)
             })
         };
@@ -177,9 +224,7 @@ impl Pool {
 
     /// How far the pool is under its buffer where it is shortest. One that is only a guess counts for nothing.
     fn shortfall(&self) -> (usize, Gap) {
-        let stocks = self
-            .region_ids()
-            .map(|region| (region, &self.regions[region].ledger.estimator().stock));
+        let stocks = self.0.settings.region_ids().map(|id| (id, &self.0.estimator(id).stock));
         let short: Vec<_> = stocks
             .filter(|(_, stock)| {
                 stock.has_started() && !stock.buffer_is_inferred() && stock.deficit() > 0

@@ -179,7 +179,7 @@ fn no_sustainable_beta_says_which_layer_is_at_fault() {
 
     let churning = run(&Scenario {
         expiry: Some(Span::hours(3)),
-        per_unit: true,
+        censor: Censor::PerUnit,
         buffer: 2,
         ..scenario(1, 0.1)
     });

@@ -1,7 +1,8 @@
 use super::*;
+use crate::lab::finding::Finding;
 use crate::lab::scenario::Probing;
 use crate::lab::testing::at;
-use crate::monitor::{AlertName, Finding, UnitState};
+use crate::monitor::{AlertName, UnitState};
 
 const NONE: [&str; 0] = [];
 
@@ -97,8 +98,11 @@ fn a_short_outage_of_the_origin_is_no_burn_and_a_lasting_one_is_a_takedown() {
             &Script::pool(2).probes("u0", "a@IR", results).probes("u0", "c@control", results).run(),
         )
     };
-    assert_eq!(everywhere(&runs(&[('.', 10), ('x', 9), ('.', 30)])), NONE);
-    assert_eq!(everywhere(&blocked()), ["takedown u0 all @55"]);
+    assert_eq!(
+        everywhere(&runs(&[('.', 10), ('x', 9), ('.', 30)])),
+        ["fault u0 all @55", "repair u0 all @100"]
+    );
+    assert_eq!(everywhere(&blocked()), ["fault u0 all @55", "takedown u0 all @55"]);
 }
 
 #[test]
@@ -272,6 +276,16 @@ fn probers_that_take_a_new_name_each_time_are_forgotten() {
         script.with(f64::from(run) * 600.0, probe)
     });
     let run = script.run();
-    let vantages = run.replay.monitor.pools().map(|pool| pool.detector.vantages.len());
+    let vantages = run.replay.monitor.watches().map(|watch| watch.pool.detector.vantages().count());
     assert!(vantages.sum::<usize>() < 90);
+}
+
+#[test]
+fn a_vantages_last_diagnosis_is_part_of_a_units_evidence() {
+    let run = Script::pool(1).then(&["probe u0 vantage=v ok=false failed_at=dns"]).run();
+    let saved = postcard::to_stdvec(&run.replay.monitor).unwrap();
+    let mut monitor: crate::monitor::Monitor = postcard::from_bytes(&saved).unwrap();
+    monitor.follow(&run.replay.context);
+    let unit = monitor.units(None, at(1)).next().unwrap();
+    assert_eq!(json!(unit.evidence[0].diagnosis), json!({"failed_at": "dns"}));
 }

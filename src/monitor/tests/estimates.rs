@@ -135,7 +135,7 @@ fn retirements_are_no_burns_but_lower_the_frontier() {
 #[test]
 fn per_unit_beta_is_the_rate_at_a_full_pool() {
     let config = "pools: [{name: news, session: 5h, model: per_unit}]";
-    let per_unit = |seed| Scenario { per_unit: true, ..scenario(seed, 1.3) };
+    let per_unit = |seed| Scenario { censor: Censor::PerUnit, ..scenario(seed, 1.3) };
     assert_near(typical(config, per_unit, beta), 1.3, 0.1);
     assert_near(typical(config, per_unit, |status| status.beta_star.unwrap()), 1.71, 0.03);
 }
@@ -167,7 +167,10 @@ fn missing_probes_do_not_lower_beta_until_they_resume() {
         run.status(at(hour * 60)).lambda_disc_per_day.unwrap().estimate
     };
     let mut unprobed = run(&probed);
-    assert_near(burn_rate(&mut unprobed, 200), burn_rate(&mut unprobed, 2000), 1e-9);
+    let [at_the_last_probe, once_missed, much_later] =
+        [200, 201, 2000].map(|hour| burn_rate(&mut unprobed, hour));
+    assert_near(at_the_last_probe, once_missed, 0.005);
+    assert_near(once_missed, much_later, 1e-9);
 
     let live = unprobed.replay.monitor.targets(at(60_000)).remove(0).host;
     let report = Script::default().with(60_000.0, json!({"type": "burn", "unit": live}));

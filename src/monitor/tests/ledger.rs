@@ -133,3 +133,22 @@ fn closing_a_pool_changes_nothing_in_another() {
     let status = |config| json!(script.clone().run_with(config).last());
     assert_eq!(status(""), status("closed_pools: [b]"));
 }
+
+#[test]
+fn a_unit_that_changes_twice_in_one_instant_counts_once() {
+    let twice = |first: &str, second: &str, label: (&str, Value)| {
+        let relabelled = json!({"type": second, "unit": "u0.example", label.0: label.1});
+        let run =
+            Script::default().and(1.0, first, 0).with(1.0, relabelled).and(2.0, "burn", 0).run();
+        (
+            run.last().live,
+            run.last().reserves,
+            run.last().providers.iter().map(|one| one.live).sum(),
+        )
+    };
+    for (first, second) in [("mint", "mint"), ("adopt", "mint"), ("adopt", "adopt")] {
+        for label in [("provider", json!("alder")), ("site", json!("x")), ("probe", json!(false))] {
+            assert_eq!(twice(first, second, label), (0, 0, 0), "{first} and {second}");
+        }
+    }
+}

@@ -1,6 +1,8 @@
 //! The monitor on simulated time. Each test is named for the claim that it checks.
 
+mod agreement;
 mod alerts;
+mod causes;
 mod detection;
 mod estimates;
 mod habits;
@@ -8,21 +10,24 @@ mod ledger;
 mod order;
 mod passing;
 mod providers;
+mod readers;
 mod report;
 mod revision;
 mod sites;
 mod stalls;
 mod todo;
+mod traffic;
 mod units;
 mod wording;
 
 use serde_json::{Value, json};
 
 use crate::event::Event;
-use crate::lab::scenario::{Minter, Scenario};
+use crate::lab::scenario::{Censor, Minter, Scenario};
 use crate::lab::testing::{Replayed, events};
 use crate::model::world::{self, World};
 use crate::monitor::{AlertName, Level, Status};
+use crate::types::name::Unit;
 use crate::types::rate::Rate;
 use crate::types::time::{Span, Time};
 
@@ -39,10 +44,12 @@ fn scenario(seed: u64, beta: f64) -> Scenario {
         mint: Rate::HOURLY,
         burn: Rate::HOURLY * beta,
         burst: 1,
-        per_unit: false,
+        censor: Censor::Steady,
         minter: Minter::Poisson,
         world: Default::default(),
         late: Span::ZERO,
+        release_hours: Default::default(),
+        retire_after: None,
         passing: None,
         expiry: None,
         changes: Vec::new(),
@@ -93,6 +100,43 @@ fn deployment(
 /// With nothing declared.
 fn learned(scenario: &Scenario) -> Replayed {
     Replayed::new("", scenario.run().1, None)
+}
+
+/// The events of `scenario`, where after `hours` each unit serves a site and is at one of two
+/// providers, and there are two reserves.
+fn given_sites_after(hours: i64, scenario: &Scenario) -> Vec<Event> {
+    let (start, mut script) = (Time::EPOCH + Span::hours(hours), Script::default());
+    let mut places: Vec<Option<Unit>> = vec![None; scenario.buffer as usize];
+    let listed = |script: Script, time: Time, kind: &str, unit: &Unit, place: usize| {
+        let (minute, provider) = (time.as_secs() / 60.0, ["alder", "birch"][place % 2]);
+        script
+            .with(minute, json!({"type": kind, "unit": unit, "site": place, "provider": provider}))
+    };
+    for event in scenario.run().1 {
+        if event.time >= start && script.0.last().is_some_and(|last| last.time < start) {
+            for (place, unit) in
+                places.iter().enumerate().filter_map(|(at, unit)| Some((at, unit.as_ref()?)))
+            {
+                script = listed(script, start, "adopt", unit, place);
+            }
+            for spare in ["spare1.example", "spare2.example"] {
+                script = script.with(
+                    hours as f64 * 60.0,
+                    json!({"type": "adopt", "unit": spare, "probe": false}),
+                );
+            }
+        }
+        let own = event.unit().filter(|_| !event.is_listing());
+        let place =
+            places.iter().position(|unit| unit.as_ref() == own).filter(|_| event.unit().is_some());
+        place
+            .inspect(|&place| places[place] = event.unit().filter(|_| event.is_listing()).cloned());
+        match place.zip(event.unit()).filter(|_| event.is_listing() && event.time >= start) {
+            Some((place, unit)) => script = listed(script, event.time, "mint", unit, place),
+            None => script.0.push(event),
+        }
+    }
+    script.0
 }
 
 fn rate_alerts_after(run: &Replayed, days: i64) -> Vec<(AlertName, Time)> {
@@ -184,7 +228,7 @@ fn runs(runs: &[(char, usize)]) -> String {
 
 /// Each burn and recovery, as "kind unit region @minute".
 fn ledger(run: &Replayed) -> Vec<String> {
-    let line = |finding: &super::Finding| {
+    let line = |finding: &crate::lab::finding::Finding| {
         let json = json!(finding);
         let minute = json["time"].as_str()?.parse::<Time>().ok()?.millis() / 60_000;
         let kind = json.get("cause").unwrap_or(&json["kind"]).as_str()?;

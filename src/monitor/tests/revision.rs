@@ -9,20 +9,30 @@ use crate::lab::scenario::Probing;
 use crate::monitor::REVISION;
 
 /// Each revision's fingerprint. Add a line for a new revision, and never edit an old one.
-const FINGERPRINTS: &[(u32, &str)] =
-    &[(2, "55fe24824b15d53d"), (3, "decd2d344643eb46"), (4, "fce1cf127df60c69")];
+const FINGERPRINTS: &[(u32, &str)] = &[
+    (2, "55fe24824b15d53d"),
+    (3, "decd2d344643eb46"),
+    (4, "fce1cf127df60c69"),
+    (5, "ac0b07b57b072348"),
+    (6, "6ef742198d20d957"),
+    (7, "4dba7128b7367698"),
+    (8, "7e6e4707859aafad"),
+];
 
 /// Deployments that between them use every part of the monitor.
-fn deployments() -> Vec<(&'static str, Scenario)> {
+fn deployments() -> Vec<(&'static str, Vec<Event>)> {
     let short = |beta| Scenario { duration: Span::hours(300), ..scenario(1, beta) };
     let probing =
         Some(Probing { vantages: 3, every: Span::minutes(10), noise: 0.05, trouble: true });
     let changes = ["100h:burn=4", "200h:mint=0"].map(|change| change.parse().unwrap()).into();
-    vec![
+    let simulated = [
         (CANONICAL, Scenario { probing, burst: 2, ..short(0.6) }),
         (CANONICAL, Scenario { changes, expiry: Some(Span::days(1)), ..short(0.3) }),
         (CANONICAL, Scenario { minter: Minter::Batch(Span::days(1)), ..short(0.2) }),
-        ("pools: [{name: news, model: per_unit}]", Scenario { per_unit: true, ..short(1.3) }),
+        (
+            "pools: [{name: news, model: per_unit}]",
+            Scenario { censor: Censor::PerUnit, ..short(1.3) },
+        ),
         ("pools: [{name: news, model: providers}]", short(0.8)),
         ("", deployment(5.0, 8, "1h", "Mon-Fri 09:00-17:00", 25)),
         (
@@ -32,7 +42,23 @@ fn deployments() -> Vec<(&'static str, Scenario)> {
                 ..deployment(2.0, 8, "1h", "always", 20)
             },
         ),
-    ]
+    ];
+    let address = |script: Script, round: u32| {
+        let state = if round.is_multiple_of(3) { "blocked" } else { "rotated" };
+        script.with(round.into(), json!({"type": "address", "endpoint": round % 4, "state": state}))
+    };
+    let addresses = (0..400).fold(Script::default(), address).0;
+    let released = Script(given_sites_after(100, &short(0.3))).then(&[
+        "adopt spare1 site=3",
+        "adopt spare2 provider=alder",
+        "mint n replaces=spare1",
+    ]);
+    let labelled = ("", [released.0, addresses].concat());
+    simulated
+        .map(|(config, scenario)| (config, scenario.run().1.collect()))
+        .into_iter()
+        .chain([labelled, ("", traffic::blocked_for(20.0..30.0, 40).0)])
+        .collect()
 }
 
 /// Rounds every figure, because the last digits differ between platforms' maths libraries.
@@ -47,13 +73,17 @@ fn rounded(value: Value) -> Value {
     }
 }
 
-/// Covers the findings, the statuses along the way, and the size of a checkpoint.
+/// Covers the findings, the statuses along the way, the to-do list, the units, and the size of a checkpoint.
 fn fingerprint() -> String {
     let mut digest = Sha256::new();
-    for (config, scenario) in deployments() {
-        let run = Replayed::new(config, scenario.run().1, Some(Span::hours(20)));
+    for (config, events) in deployments() {
+        let run = Replayed::new(config, events, Some(Span::hours(20)));
         let checkpoint_bytes = postcard::to_stdvec(&run.replay.monitor).unwrap().len();
-        digest.update(rounded(json!([run.findings, run.statuses, checkpoint_bytes])).to_string());
+        let (todo, units) =
+            (run.replay.monitor.todo(), run.replay.monitor.units(None, run.last().time));
+        let all =
+            json!([run.findings, run.statuses, todo, Vec::from_iter(units), checkpoint_bytes]);
+        digest.update(rounded(all).to_string());
     }
     hex::encode(&digest.finalize()[..8])
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::model::world::Sites;
 
 fn with_sites(count: u32, mut scenario: Scenario) -> Scenario {
-    scenario.world.sites = Some(Sites { count, spare: 0 });
+    scenario.world.sites = Some(Sites { count, siteless: 0 });
     scenario
 }
 

@@ -98,3 +98,52 @@ fn a_reserve_covers_a_dark_site_once_it_is_released_for_it() {
     let run = script.then(&["adopt spare site=farsi"]).run();
     assert_eq!((run.last().sites, run.last().sites_uncovered, run.last().serving), (1, 0, 1));
 }
+
+#[test]
+fn a_replacement_that_names_no_site_serves_that_of_the_unit_it_replaces() {
+    let burned = Script::default().then(&["adopt a site=x", "adopt z site=y", "burn a"]);
+    for events in [
+        &["mint b replaces=a"][..],
+        &["mint b", "adopt b replaces=a"],
+        &["adopt b probe=false site=y", "adopt b replaces=a"],
+    ] {
+        assert_eq!(todo(&burned.clone().then(events), ""), NOTHING, "{events:?}");
+    }
+    let spare = burned.then(&["mint b replaces=a probe=false"]);
+    assert_eq!(todo(&spare, ""), ["release b x"]);
+}
+
+#[test]
+fn any_number_of_units_can_be_replaced_before_their_block_is_confirmed() {
+    let each = |script: Script, minute, kind: &str, name: &str| {
+        (0..300).fold(script, |script, site| {
+            let unit = format!("{name}{site}.example");
+            script.with(
+                minute,
+                json!({"type": kind, "unit": unit, "site": site, "since": minute * 3.0}),
+            )
+        })
+    };
+    let replaced = each(each(Script::default(), 0.0, "adopt", "old"), 2.0, "mint", "new");
+    assert_eq!(todo(&each(replaced, 20.0, "burn", "old"), ""), NOTHING);
+}
+
+#[test]
+fn correcting_a_reserve_does_not_release_it() {
+    let pool = Script::default().then(&["adopt a site=x", "adopt b site=y"]);
+    let is_shown = |events: &[&str]| {
+        let targets = pool.clone().then(events).run().replay.monitor.targets(Time::EPOCH);
+        targets.iter().any(|target| target.host.reveal() == "s.example")
+    };
+    for (events, shown) in [
+        (&["adopt s probe=false", "adopt s site=new"][..], false),
+        (&["adopt s probe=false", "adopt s provider=alder"], false),
+        (&["adopt s probe=false site=x", "adopt s site=y"], false),
+        (&["adopt s probe=false site=x", "adopt s site=y probe=true"], true),
+        (&["adopt s probe=false site=x", "burn b", "adopt s site=y"], true),
+        (&["adopt s probe=false site=x", "adopt s site=x"], true),
+        (&["adopt s probe=false", "adopt s site=x"], true),
+    ] {
+        assert_eq!(is_shown(events), shown, "{events:?}");
+    }
+}

@@ -214,3 +214,19 @@ fn an_undo_of_a_unit_takes_back_its_events_one_by_one() {
         [(1, 1), (0, 1), (1, 0)]
     );
 }
+
+#[test]
+fn an_undo_takes_back_the_operators_latest_fact_whatever_its_fields_but_no_conclusion() {
+    let burned = Script::pool(2).then(&["burn u0"]);
+    let live = |events: &[&str]| burned.clone().then(events).then(&["undo u0"]).run().last().live;
+    assert_eq!(live(&["recover u0 since=90"]), 1);
+    assert_eq!(live(&["recover u0", "burn u0 since=150 cause=blocked origin=edge-1"]), 2);
+    // The undo passes over the recovery, and takes back the burn.
+    assert_eq!(live(&["recover u0 since=90 origin=probes"]), 2);
+}
+
+#[test]
+fn what_probes_proved_of_a_mint_that_is_undone_leaves_nothing_behind() {
+    let run = Script::pool(1).then(&["mint n", "burn n origin=probes", "undo n", "mint n"]).run();
+    assert_eq!((run.last().live, has_note(run.last(), "Losses of")), (2, false));
+}

@@ -103,6 +103,8 @@ names! {
     Site by label;
     /// A server whose address is rotated.
     Endpoint by label;
+    /// How a probe failed, such as `timeout`.
+    Failure by label;
     /// A receiver, source or token in the config.
     ConfigName by label;
 }
@@ -115,11 +117,51 @@ impl PoolName {
 impl ConfigName {
     /// What the list of sources calls remote write.
     pub const REMOTE_WRITE: Self = Self(SmolStr::new_inline("/api/v1/write"));
+    /// The daemon's own prober, unless it is given another name.
+    pub const BUILTIN: Self = Self(SmolStr::new_inline("builtin"));
 }
 
 impl VantageName {
     /// The vantage of pushed samples that name none.
     pub const REMOTE_WRITE: Self = Self(SmolStr::new_inline("remote-write"));
+}
+
+/// The failures that mean something to the monitor. Any other word is kept and shown.
+impl Failure {
+    pub const EXPIRED: Self = Self::word("expired");
+    /// A transfer stopped after about as many packets as some censors let through to a provider.
+    pub const FROZEN: Self = Self::word("frozen");
+    pub const REDIRECT_BLOCKED: Self = Self::word("redirect_blocked");
+    pub const BAD_REDIRECT: Self = Self::word("bad_redirect");
+    pub const BLOCK_PAGE: Self = Self::word("block_page");
+    pub const TEXT_MISSING: Self = Self::word("text_missing");
+
+    /// One of the prober's own words.
+    pub const fn word(word: &'static str) -> Self {
+        Self(SmolStr::new_static(word))
+    }
+
+    /// An HTTP status that is no success, from a server with a valid certificate.
+    pub fn status(code: u16) -> Self {
+        Self(smol_str::format_smolstr!("status_{code}"))
+    }
+
+    /// Whether it says that a certificate has expired, in this prober's words or another's.
+    pub fn is_expiry(&self) -> bool {
+        self.0.contains("expired")
+    }
+
+    /// Whether it is something that only the unit's own server can have sent.
+    pub fn is_the_servers_answer(&self) -> bool {
+        self.0.starts_with("status_") || [Self::BAD_REDIRECT, Self::TEXT_MISSING].contains(self)
+    }
+}
+
+impl Endpoint {
+    /// The name of an endpoint that is known only by where and when it was first seen.
+    pub fn first_seen(ip: std::net::IpAddr, time: super::time::Time) -> Self {
+        Self(smol_str::format_smolstr!("{ip} {time}"))
+    }
 }
 
 impl ProviderName {
@@ -131,6 +173,14 @@ impl Region {
     pub const CONTROL: Self = Self(SmolStr::new_inline("control"));
     /// Every region but the control, taken as one.
     pub const ALL: Self = Self(SmolStr::new_inline("all"));
+    /// Where a visit with no known country is from.
+    pub const UNKNOWN: Self = Self(SmolStr::new_inline("ZZ"));
+
+    /// False for the codes that logs give to visitors from Tor, private networks or nobody knows where.
+    pub fn is_a_place(&self) -> bool {
+        !["ZZ", "XX", "XA", "XD", "XL", "T1", "A1", "A2", "O1", "UNKNOWN", "control"]
+            .contains(&&*self.0)
+    }
 
     /// `None` for `all`, which is what an event with no region means.
     pub fn specific(self) -> Option<Self> {

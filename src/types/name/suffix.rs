@@ -1,6 +1,8 @@
 //! What the end of a host name says about it.
 
-use super::{ProviderName, Unit};
+use std::net::IpAddr;
+
+use super::{ProviderName, Region, Unit};
 
 /// Platforms that hand out sub-domains, with the suffixes that they use.
 const PLATFORMS: &[(&str, &[&str])] = &[
@@ -33,12 +35,26 @@ const PLATFORMS: &[(&str, &[&str])] = &[
     ("vercel", &["vercel.app"]),
 ];
 
+/// Platforms that a region's censor blocks as a whole, as of October 2026, from the paper's survey.
+const BLOCKED_PLATFORMS: &[(&str, &[&str])] = &[
+    ("CN", &["workers.dev", "vercel.app", "herokuapp.com", "appspot.com"]),
+    ("IR", &["pages.dev", "herokuapp.com", "trycloudflare.com"]),
+];
+
 impl Unit {
+    fn is_under(&self, suffix: &str) -> bool {
+        self.host().strip_suffix(suffix).is_some_and(|rest| rest.ends_with('.'))
+    }
+
+    /// The suffix that this host lies under, if all of it is known to be blocked in `region`.
+    pub fn blocked_platform(&self, region: &Region) -> Option<&'static str> {
+        let (_, suffixes) = BLOCKED_PLATFORMS.iter().find(|(code, _)| *code == region.as_ref())?;
+        suffixes.iter().copied().find(|suffix| self.is_under(suffix))
+    }
+
     /// The platform that this host lies under, if it is a well-known one.
     pub fn platform(&self) -> Option<ProviderName> {
-        let under = |suffix: &&str| {
-            self.parts().0.strip_suffix(suffix).is_some_and(|rest| rest.ends_with('.'))
-        };
+        let under = |suffix: &&str| self.is_under(suffix);
         let (name, _) = PLATFORMS.iter().find(|(_, suffixes)| suffixes.iter().any(under))?;
         name.parse().ok()
     }
@@ -49,8 +65,13 @@ impl Unit {
         (parent.contains('.') && !self.is_address()).then(|| Self(parent.into()))
     }
 
-    fn is_address(&self) -> bool {
-        self.0.starts_with('[') || self.parts().0.parse::<std::net::Ipv4Addr>().is_ok()
+    /// The address that it is, unless it is a name.
+    pub fn address(&self) -> Option<IpAddr> {
+        self.host().trim_matches(['[', ']']).parse().ok()
+    }
+
+    pub fn is_address(&self) -> bool {
+        self.address().is_some()
     }
 
     /// The registrable domain, by the Public Suffix List. A platform's tenants stay apart, also

@@ -33,9 +33,22 @@ impl Unit {
         }
     }
 
+    /// The host alone, which is as secret as the whole.
+    pub fn host(&self) -> &str {
+        self.parts().0
+    }
+
+    pub fn port(&self) -> Option<u16> {
+        self.parts().1?.parse().ok()
+    }
+
     #[inline]
     pub fn has_port(&self) -> bool {
         self.0.as_bytes().last().is_some_and(u8::is_ascii_digit) && self.parts().1.is_some()
+    }
+
+    pub fn with_port(&self, port: u16) -> Self {
+        Self(format!("{}:{port}", self.host()).into())
     }
 
     pub fn without_port(&self) -> Self {

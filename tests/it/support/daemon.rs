@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use reqwest::{Method, RequestBuilder};
 use rustix::process::{Pid, Signal, kill_process};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Process, command, eventually, http, json_lines, lines};
+use super::{Mock, Process, command, eventually, http, json_lines, lines, now, until};
 
 pub struct Daemon {
     process: Option<Process>,
@@ -131,6 +131,18 @@ impl Daemon {
             .await
             .lines()
             .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+    }
+
+    /// Returns once `receiver` has had all that was due to it. A receiver's messages go in order, so
+    /// this empties a pool of its own, and waits to hear of that.
+    pub async fn flush_to(&self, receiver: &Mock) {
+        let (unit, now) = (format!("marker{}.example", receiver.requests().len()), now());
+        let adopt = json!({"type": "adopt", "unit": unit, "pool": unit, "time": now - 1.0});
+        self.post([adopt, json!({"type": "retire", "unit": unit, "time": now})]).await;
+        until("the marker", async || {
+            receiver.accepted().iter().any(|seen| seen.body.contains(&unit))
+        })
+        .await;
     }
 
     /// The stored events of one type.

@@ -2,45 +2,65 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::server::Server;
 use super::{Entry, List, link};
-use crate::types::name::Unit;
+use crate::event::formats::PassedOver;
 use crate::types::words::is_slip;
 
 const RESERVE: &str = "reserve";
+/// A list may have this many lines that are no entry, however few hosts it has.
+const FEW_ODD_LINES: usize = 4;
 
-pub fn parse(text: &str) -> Result<List> {
+/// Odd lines are passed over, unless the text is mostly those. Then it is some other file, such as an
+/// error page, and the few lines that read as hosts are not the list.
+pub fn read(list: &mut List, text: &str) -> Result<()> {
+    let start = String::from_iter(text.trim_start().chars().take(5)).to_lowercase();
+    ensure!(!["<!doc", "<html", "<?xml"].contains(&&*start), "it is a web page, not a list");
     let subscription = link::from_base64(text).filter(|plain| plain.contains("://"));
     let text = subscription.map_or_else(|| text.replace("\r\n", "\n"), |plain| plain + "\n");
-    let mut list = List { has_details: true, ..List::default() };
+    list.has_details = true;
+    let (mut odd, mut hosts, mut has_links) = (PassedOver::default(), 0, false);
     for (line, number) in text.split_inclusive(['\n', '\r']).zip(1..) {
-        let content = line.split(" #").flat_map(|part| part.split("\t#")).next().unwrap_or(line);
-        let content =
-            content.trim_matches(|letter: char| letter.is_whitespace() || letter == '\u{feff}');
-        let content =
-            content.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(content);
-        if content.is_empty() || content.starts_with('#') {
-            continue;
-        }
-        let (unit, entry) = match link::proxy(content).or_else(|| link::bridge(content)) {
-            // Programs write these lists, and one broken link must not hold up all the others.
-            Some(Err(cause)) => {
-                list.passed_over.add(cause.context(format!("line {number}")));
-                continue;
-            }
-            Some(Ok(unit)) => (unit, Entry::default()),
-            None => host_with_details(content).with_context(|| format!("line {number}"))?,
+        let Some(content) = content(line) else { continue };
+        let link = link::proxy(content).or_else(|| link::bridge(content));
+        has_links |= link.is_some();
+        let read = match link {
+            Some(server) => server.map(|server| (server, Entry::default())),
+            None => host_with_details(content, list),
         };
-        if line.ends_with(['\n', '\r']) {
-            list.add(unit, entry);
-        } else {
-            list.unfinished = Some((unit, entry));
+        match read.with_context(|| format!("line {number}")) {
+            Ok((server, entry)) => {
+                let unit = list.unit_of(server);
+                hosts += 1;
+                if line.ends_with(['\n', '\r']) {
+                    list.add(unit, entry);
+                } else {
+                    list.unfinished = Some((unit, entry));
+                }
+            }
+            Err(cause) => odd.add(cause),
         }
     }
-    Ok(list)
+    let is_other_file = !has_links && (hosts == 0 || odd.count() > hosts.max(FEW_ODD_LINES));
+    if let Some(first) = odd.first_cause().filter(|_| is_other_file) {
+        bail!("it is no list of a known kind ({first})");
+    }
+    list.passed_over = odd;
+    Ok(())
+}
+
+/// A line without its comment and the quotes of a spreadsheet, if that leaves anything.
+fn content(line: &str) -> Option<&str> {
+    let content = line.split(" #").flat_map(|part| part.split("\t#")).next()?;
+    let content =
+        content.trim_matches(|letter: char| letter.is_whitespace() || letter == '\u{feff}');
+    let content =
+        content.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(content);
+    Some(content).filter(|content| !content.is_empty() && !content.starts_with('#'))
 }
 
 /// Reads `a.example site=news provider="Some Cloud" reserve`.
-fn host_with_details(line: &str) -> Result<(Unit, Entry)> {
+fn host_with_details(line: &str, list: &mut List) -> Result<(Server, Entry)> {
     let mut is_quoted = false;
     let is_gap = |letter: char| {
         is_quoted ^= letter == '"';
@@ -48,9 +68,18 @@ fn host_with_details(line: &str) -> Result<(Unit, Entry)> {
     };
     let mut words = line.split(is_gap).filter(|word| !word.is_empty());
     let host = words.next().unwrap_or_default().trim_matches('"');
-    let (unit, mut entry) = (host.parse()?, Entry::default());
-    ensure!(link::is_host(&unit), "it is a single word, not a host name: start a comment with #");
+    let server = Server::plain(host)?;
+    let is_mailbox = host.contains('@') && !host.contains('/') && !server.address.has_port();
+    ensure!(!is_mailbox, "it is an email address");
     let has_path = host.rsplit("://").next().is_some_and(|rest| rest.contains(['/', '?', '#']));
+    let entry = details(words, has_path).inspect_err(|_| {
+        list.in_doubt.insert(server.address.clone());
+    })?;
+    Ok((server, entry))
+}
+
+fn details<'a>(words: impl Iterator<Item = &'a str>, follows_a_path: bool) -> Result<Entry> {
+    let mut entry = Entry::default();
     for word in words {
         let (key, value) = word.split_once('=').unwrap_or((word, ""));
         let (key, value) = (key.to_lowercase(), value.trim_matches('"'));
@@ -59,9 +88,9 @@ fn host_with_details(line: &str) -> Result<(Unit, Entry)> {
             "provider" => entry.provider = Some(value.parse().context("its provider")?),
             RESERVE if value.is_empty() => entry.is_reserve = true,
             // A URL's path may hold a space. But a reserve that went unnoticed would be probed.
-            key if has_path && key != RESERVE && !is_slip(key, RESERVE) => {}
+            key if follows_a_path && key != RESERVE && !is_slip(key, RESERVE) => {}
             _ => bail!("only `site=NAME`, `provider=NAME` and `reserve` may follow the host"),
         }
     }
-    Ok((unit, entry))
+    Ok(entry)
 }

@@ -1,4 +1,4 @@
-//! The server in a proxy's link or a Tor bridge line. Both hold credentials, which go no further.
+//! The server in a proxy's link or a Tor bridge line.
 
 use std::net::SocketAddr;
 
@@ -6,84 +6,153 @@ use anyhow::{Context, Result, anyhow, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use serde_json::Value;
+use url::form_urlencoded;
 
-use crate::types::name::Unit;
+use super::document::text;
+use super::server::{Details, Security, Server, is_telegrams, with_port};
 
-/// Links to these may leave out the credential and the port.
-const HYSTERIA: [&str; 3] = ["hysteria2", "hy2", "hysteria"];
-const OTHER_PROXIES: [&str; 7] = ["vless", "vmess", "trojan", "ss", "ssr", "tuic", "anytls"];
+/// Links of these kinds may leave out the credential.
+const OPEN: [&str; 7] = ["hysteria2", "hy2", "hysteria", "socks", "socks4", "socks5", "socks5h"];
+/// Links of these kinds always have a port, and may be in base64 as a whole.
+const WITH_PORT: [&str; 5] = ["vless", "vmess", "ss", "ssr", "tuic"];
+/// Links of these kinds have a credential, and may leave out the port.
+const WITH_CREDENTIAL: [&str; 2] = ["trojan", "anytls"];
 const FINGERPRINT_DIGITS: usize = 40;
 
-fn is_proxy_scheme(scheme: &str) -> bool {
-    HYSTERIA.iter().chain(&OTHER_PROXIES).any(|known| known.eq_ignore_ascii_case(scheme))
+/// The server that clients connect to. `None` if this is no proxy's link.
+pub fn proxy(link: &str) -> Option<Result<Server>> {
+    if let Some(query) = telegram_query(link) {
+        // Its secret may hold a TLS name, but that is a stranger's.
+        let address = with_port(&query.get(&["server"]), &query.get(&["port"]));
+        return Some(Server::proxy(&address, &Details::default()).context("a Telegram link"));
+    }
+    let (scheme, rest) = link.split_once("://")?;
+    let scheme = scheme.to_ascii_lowercase();
+    if [&OPEN[..], &WITH_PORT, &WITH_CREDENTIAL].iter().any(|kinds| kinds.contains(&&*scheme)) {
+        return Some(server(&scheme, rest).with_context(|| format!("a {scheme} link")));
+    }
+    // There are ever new kinds, and nearly all have the form `scheme://credential@host`.
+    let is_scheme =
+        scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-".contains(&byte));
+    let is_web = scheme == "http" || scheme == "https";
+    (is_scheme && !is_web && rest.contains('@')).then(|| server(&scheme, rest).context("a link"))
 }
 
-/// The address that clients connect to. `None` if this is no proxy's link.
-pub fn proxy(link: &str) -> Option<Result<Unit>> {
-    let (scheme, rest) = link.split_once("://").filter(|(scheme, _)| is_proxy_scheme(scheme))?;
-    let (scheme, rest) = (scheme.to_ascii_lowercase(), rest.split(['?', '#']).next()?);
-    let unit = server(&scheme, rest).and_then(|server| {
-        // A password that holds `?` or `#` is cut short above, and must not pass for a host.
-        let unit: Unit = server.parse()?;
-        let may_be_cut = !rest.contains('@') && link.contains('@');
-        let is_whole = if HYSTERIA.contains(&&*scheme) { !may_be_cut } else { unit.has_port() };
-        ensure!(is_whole && is_host(&unit), "it names no server and port");
-        Ok(unit)
-    });
-    Some(unit.with_context(|| format!("a {scheme} link")))
-}
-
-fn server(scheme: &str, rest: &str) -> Result<String> {
-    let decoded = || from_base64(rest.trim_end_matches('/')).context("it is not valid base64");
-    // After a list or a range of ports, only the first is kept.
-    let address = |text: &str| {
-        let address = text.split('/').next().unwrap_or_default();
-        let (host, ports) =
-            address.split_at(address.find(']').or(address.find(':')).unwrap_or(address.len()));
-        format!("{host}{}", ports.split([',', '-']).next().unwrap_or_default())
+fn server(scheme: &str, rest: &str) -> Result<Server> {
+    let (body, label) = rest.split_once('#').unwrap_or((rest, ""));
+    let (body, query) = body.split_once('?').unwrap_or((body, ""));
+    // A password that holds `?` or `#` is cut short above, and must not pass for a host.
+    let may_be_cut = query.contains('@') || label.contains('@');
+    let mut details = details(&Query(query), label);
+    let decoded = from_base64(body.trim_end_matches('/'));
+    let address = match (body.rsplit_once('@'), decoded) {
+        (Some((_, server)), _) => authority(server),
+        (None, Some(plain)) => match serde_json::from_str(&plain) {
+            Ok(fields) => {
+                details = vmess_details(&fields);
+                with_port(&text(&fields, &["/add"]), &text(&fields, &["/port"]))
+            }
+            Err(_) if scheme == "ssr" => ssr_address(&plain).context("it is cut short")?,
+            Err(_) => {
+                authority(plain.rsplit_once('@').context("it has no `@` before its server")?.1)
+            }
+        },
+        (None, None) => {
+            ensure!(OPEN.contains(&scheme) && !may_be_cut, "it names no server");
+            authority(body)
+        }
     };
-    if let Some((_, server)) = rest.rsplit_once('@') {
-        return Ok(address(server));
-    }
-    if HYSTERIA.contains(&scheme) {
-        return Ok(address(rest));
-    }
-    ensure!(["vmess", "ss", "ssr"].contains(&scheme), "it has no `@` before its server");
-    let plain = decoded()?;
-    if let Ok(fields) = serde_json::from_str::<Value>(&plain) {
-        let port = fields["port"].as_str().map_or_else(|| fields["port"].to_string(), String::from);
-        return Ok(with_port(fields["add"].as_str().context("it has no `add`")?, &port));
-    }
-    if scheme == "ssr" {
-        // The host and port are followed by a protocol, a cipher, a disguise and the password.
-        let server = plain.split("/?").next().and_then(|fields| fields.rsplitn(5, ':').nth(4));
-        let (host, port) =
-            server.and_then(|server| server.rsplit_once(':')).context("it is cut short")?;
-        return Ok(with_port(host, port));
-    }
-    Ok(address(plain.rsplit_once('@').context("it has no `@` before its server")?.1))
+    let server = Server::proxy(&address, &details)?;
+    let needs_port = may_be_cut || WITH_PORT.contains(&scheme);
+    ensure!(server.address.has_port() || !needs_port, "it names no port");
+    Ok(server)
 }
 
-fn with_port(host: &str, port: &str) -> String {
-    let host = host.trim().trim_matches(['[', ']']);
-    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+/// The host and the first port that `text` starts with.
+fn authority(text: &str) -> String {
+    let authority = text.split(['/', ' ']).next().unwrap_or_default();
+    match authority.rsplit_once(':').filter(|(_, ports)| !ports.ends_with(']')) {
+        Some((host, ports)) => with_port(host, ports),
+        None => authority.to_owned(),
+    }
 }
 
-/// A single word is more likely a heading or a slip than a host.
-pub fn is_host(unit: &Unit) -> bool {
-    unit.without_port().reveal().contains(['.', ':'])
+/// The host and port are followed by a protocol, a cipher, a disguise and the password.
+fn ssr_address(plain: &str) -> Option<String> {
+    Some(authority(plain.split("/?").next()?.rsplitn(5, ':').nth(4)?))
+}
+
+struct Query<'a>(&'a str);
+
+impl Query<'_> {
+    /// The value of the first of these keys that has one, or else nothing.
+    fn get(&self, keys: &[&str]) -> String {
+        let mut pairs = form_urlencoded::parse(self.0.as_bytes());
+        let found = pairs.find(|(key, value)| {
+            // A link that was copied from a web page has `&amp;` for `&`.
+            let key = key.trim_start_matches("amp;");
+            !value.is_empty() && keys.iter().any(|wanted| wanted.eq_ignore_ascii_case(key))
+        });
+        found.map(|(_, value)| value.trim().to_owned()).unwrap_or_default()
+    }
+}
+
+fn details(query: &Query<'_>, label: &str) -> Details {
+    let is_insecure = is_on(&query.get(&["allowInsecure", "allow_insecure", "insecure"]));
+    let security = match &*query.get(&["security"]).to_lowercase() {
+        kind if kind == "reality" || !query.get(&["pbk"]).is_empty() => Security::Borrowed,
+        kind if kind == "none" || is_insecure => Security::Unverified,
+        _ => Security::Verified,
+    };
+    let label = form_urlencoded::parse(label.as_bytes()).next().unwrap_or_default().0;
+    let details = Details {
+        label: label.into_owned(),
+        security,
+        tls_name: query.get(&["sni", "peer"]),
+        transport: query.get(&["type"]),
+        http_host: query.get(&["host"]),
+    };
+    details.with_plugin(&query.get(&["plugin"]))
+}
+
+fn vmess_details(fields: &Value) -> Details {
+    let is_insecure = is_on(&text(fields, &["/allowInsecure", "/insecure", "/skip-cert-verify"]));
+    let security = match &*text(fields, &["/tls"]) {
+        "reality" => Security::Borrowed,
+        "tls" if !is_insecure => Security::Verified,
+        _ => Security::Unverified,
+    };
+    Details {
+        label: text(fields, &["/ps"]),
+        security,
+        tls_name: text(fields, &["/sni"]),
+        transport: text(fields, &["/net"]),
+        http_host: text(fields, &["/host"]),
+    }
+}
+
+fn is_on(flag: &str) -> bool {
+    flag == "1" || flag.eq_ignore_ascii_case("true")
+}
+
+/// The query of a link that has Telegram use a proxy.
+fn telegram_query(link: &str) -> Option<Query<'_>> {
+    let (place, query) = link.split('#').next()?.split_once('?')?;
+    let is_telegram = place.to_ascii_lowercase().starts_with("tg://")
+        || place.parse().is_ok_and(|host| is_telegrams(&host));
+    Some(Query(query)).filter(|query| is_telegram && !query.get(&["server"]).is_empty())
 }
 
 /// What a censor would block of a bridge. `None` if this is no bridge line.
-pub fn bridge(line: &str) -> Option<Result<Unit>> {
+pub fn bridge(line: &str) -> Option<Result<Server>> {
     let mut words = line.split_whitespace().peekable();
-    words.next_if(|word| word.eq_ignore_ascii_case("bridge"));
+    let keyword = words.next_if(|word| word.eq_ignore_ascii_case("bridge"));
     let transport = words.next_if(|word| !word.contains(['.', ':']));
     let address = words.next().filter(|word| word.parse::<SocketAddr>().is_ok())?;
     let is_fingerprint = |word: &&str| {
         word.len() == FINGERPRINT_DIGITS && word.bytes().all(|byte| byte.is_ascii_hexdigit())
     };
-    words.next_if(is_fingerprint).or(transport)?;
+    words.next_if(is_fingerprint).or(transport).or(keyword)?;
     // The address in these transports' lines is only a placeholder.
     let host = match transport {
         Some("webtunnel") => words
@@ -94,7 +163,7 @@ pub fn bridge(line: &str) -> Option<Result<Unit>> {
         }
         _ => Ok(address),
     };
-    Some(host.and_then(|host| Ok(host.parse()?)))
+    Some(host.and_then(Server::plain))
 }
 
 /// Text in either base64 alphabet, padded or not, on any number of lines.

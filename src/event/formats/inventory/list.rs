@@ -5,22 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, anyhow};
 use serde::{Deserialize, Serialize};
 
-use super::{json, lines, urls};
+use super::server::{Server, UnitFrom};
 use crate::event::formats::PassedOver;
 use crate::types::name::{ProviderName, Site, Unit};
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum ListFormat {
-    /// Bypass Censorship, versions 1 and 2
-    Bypass,
-    /// The Reporters Without Borders map from origins to hosts
-    Rsf,
-    /// One host, URL, proxy link or Tor bridge a line, plain or in base64
-    Lines,
-    /// Every URL in a file of any kind, such as Markdown, HTML, YAML or JSON
-    Urls,
-}
+const SHARED_ADDRESS: &str = "several names are behind one address, and count as one unit. If the censor \
+    blocks them one by one, give `--unit-from name`, or `unit_from: name` in a source; if not, give `address`";
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct List {
@@ -29,9 +19,14 @@ pub struct List {
     pub sites: BTreeSet<Site>,
     /// A last line with no line end, which may be half written. It is not among `units`.
     pub unfinished: Option<(Unit, Entry)>,
+    /// Hosts whose details cannot be read. They have not left the list, but may be reserves.
+    pub in_doubt: BTreeSet<Unit>,
     /// Whether people state its entries' details, so that a change in them is meant.
     pub has_details: bool,
     pub passed_over: PassedOver,
+    unit_from: Option<UnitFrom>,
+    /// The names behind each address, while nobody has said which of the two is the unit.
+    names: BTreeMap<Unit, BTreeSet<Unit>>,
 }
 
 /// What a list says of a unit.
@@ -43,37 +38,8 @@ pub struct Entry {
 }
 
 impl List {
-    /// With no `format`, the text shows which it is. No error quotes a name.
-    pub fn parse(text: &str, format: Option<ListFormat>) -> Result<Self> {
-        let text = text.trim_start_matches('\u{feff}');
-        match format {
-            _ if text.trim().is_empty() => Ok(Self::default()),
-            Some(ListFormat::Lines) => lines::parse(text),
-            Some(ListFormat::Urls) => Ok(urls::parse(text)),
-            Some(ListFormat::Bypass | ListFormat::Rsf) => json::parse(text, format),
-            None => Self::detect(text).map_err(|cause| {
-                if !text.contains("://") && !text.contains(r":\/\/") {
-                    return cause;
-                }
-                anyhow!(
-                    "it is no list of a known kind ({cause:#}). To take every URL in it, give \
-                     `--format urls`, or `format: urls` for a source"
-                )
-            }),
-        }
-    }
-
-    fn detect(text: &str) -> Result<Self> {
-        if !text.trim_start().starts_with(['{', '[']) {
-            return lines::parse(text);
-        }
-        // An IPv6 address starts as an array does.
-        let first = text.split_whitespace().next().unwrap_or_default();
-        if first.parse::<std::net::SocketAddr>().is_ok() {
-            lines::parse(text)
-        } else {
-            json::parse(text, None)
-        }
+    pub(super) fn new(unit_from: Option<UnitFrom>) -> Self {
+        Self { unit_from, ..Self::default() }
     }
 
     /// Refuses a list with no units, which is more likely a mishap than the truth.
@@ -85,10 +51,37 @@ impl List {
         Err(anyhow!("the list has no units{}", more.unwrap_or_default()))
     }
 
+    /// What to tell the operator if it may have more units than were counted.
+    pub fn warning(&self) -> Option<&'static str> {
+        self.names.values().any(|names| names.len() > 1).then_some(SHARED_ADDRESS)
+    }
+
     /// A unit's first entry stands.
     pub(super) fn add(&mut self, unit: Unit, entry: Entry) {
         self.sites.extend(entry.site.clone());
         self.units.entry(unit).or_insert(entry);
+    }
+
+    /// Adds a server, or counts an entry that is none. One of those must not hold up all the others.
+    pub(super) fn take(&mut self, server: Result<Server>) {
+        match server {
+            Ok(server) => {
+                let unit = self.unit_of(server);
+                self.add(unit, Entry::default());
+            }
+            Err(cause) => self.passed_over.add(cause),
+        }
+    }
+
+    pub(super) fn unit_of(&mut self, Server { address, name }: Server) -> Unit {
+        match (self.unit_from, name) {
+            (Some(UnitFrom::Name), Some(name)) => return name,
+            (None, Some(name)) => {
+                self.names.entry(address.without_port()).or_default().insert(name.without_port());
+            }
+            (Some(UnitFrom::Address), _) | (_, None) => {}
+        }
+        address
     }
 
     /// The list for a pool that counts hosts, whatever their ports.
@@ -96,6 +89,7 @@ impl List {
         let with_ports: Vec<_> = self.units.extract_if(.., |unit, _| unit.has_port()).collect();
         with_ports.into_iter().for_each(|(unit, entry)| self.add(unit.without_port(), entry));
         self.unfinished = self.unfinished.map(|(unit, entry)| (unit.without_port(), entry));
+        self.in_doubt = self.in_doubt.iter().map(Unit::without_port).collect();
         self
     }
 

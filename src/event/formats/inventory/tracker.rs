@@ -3,13 +3,14 @@
 //! Published lists flicker: a hundred names can vanish for one version and come back. So a name
 //! is removed only once it has stayed away, and the removal is then dated to when it left.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
+use super::churn::Churn;
 use super::{Entry, List};
-use crate::event::{Event, Fact, Listing, Recovery};
+use crate::event::{Event, Fact, Listing};
 use crate::types::limits;
 use crate::types::name::{PoolName, Site, Unit};
 use crate::types::time::{Span, Time};
@@ -33,7 +34,7 @@ pub enum Removal {
     Burn,
 }
 
-pub struct Rules {
+pub struct ListRules {
     pub pool: Option<PoolName>,
     pub removal: Removal,
     pub grace: Span,
@@ -42,6 +43,8 @@ pub struct Rules {
     pub probe: bool,
     /// Whether a port is part of a unit's name.
     pub keep_ports: bool,
+    /// Whether the pool counts registrable domains, and not the hosts under them.
+    pub by_domain: bool,
 }
 
 /// When a name went missing, and when that will count.
@@ -68,7 +71,7 @@ impl<K: Ord + Clone> Roll<K> {
         &mut self,
         present: impl IntoIterator<Item = &'a K>,
         now: Time,
-        rules: &Rules,
+        rules: &ListRules,
     ) -> (Vec<K>, Vec<(K, Time)>)
     where
         K: 'a,
@@ -120,17 +123,18 @@ pub struct Tracker {
     buffer: Option<u32>,
     /// The details that a plain list has stated.
     details: BTreeMap<Unit, Entry>,
+    churn: Churn,
 }
 
 impl Tracker {
     /// The events that `list` adds. An empty list is taken for a mishap, and changes nothing.
-    pub fn update(&mut self, list: List, now: Time, rules: &Rules) -> Vec<Event> {
+    pub fn update(&mut self, list: List, now: Time, rules: &ListRules) -> Vec<Event> {
         let list = if rules.keep_ports { list } else { list.without_ports() };
         let first = self.units.0.is_empty() && self.gone.is_empty();
         let last_line = list.unfinished.as_ref().map(|(unit, _)| unit.clone());
         let last_time = std::mem::replace(&mut self.unfinished, last_line.clone());
         // A last line with no end may be half a name. It counts once it has stayed the same.
-        let list = match &last_line {
+        let mut list = match &last_line {
             Some(line) if first || self.units.0.contains_key(line) => list.finished(),
             Some(line)
                 if last_time == last_line && !self.is_half_of_a_missing_name(line, &list) =>
@@ -142,6 +146,7 @@ impl Tracker {
         if list.units.is_empty() {
             return Vec::new();
         }
+        self.keep_those_in_doubt(&mut list);
 
         if rules.buffer_from_sites {
             self.sites.call(&list.sites, now, rules);
@@ -149,20 +154,24 @@ impl Tracker {
         let mut events = self.buffer_event(now, rules);
         let (newcomers, gone) = self.units.call(list.units.keys(), now, rules);
         events.extend(self.remove(gone, rules));
+        if rules.by_domain {
+            self.churn = Churn::default();
+        } else {
+            self.churn.note(&list, &newcomers);
+        }
         let listing = |unit: &Unit| {
             let Entry { site, provider, is_reserve } = list.units[unit].clone();
             Listing {
                 site,
                 provider: provider.or_else(|| unit.platform()),
-                probe: rules.probe && !is_reserve,
+                probe: (is_reserve || !rules.probe).then_some(false),
                 ..Listing::new(unit.clone(), rules.pool.clone())
             }
         };
         for unit in &newcomers {
             let returning = self.gone.shift_remove(unit);
             if returning && rules.removal == Removal::Burn {
-                let recovery = Recovery { unit: unit.clone(), region: None, since: None };
-                events.push(Event::fact(now, Fact::Recover(recovery)));
+                events.push(Event::fact(now, Fact::recovery(unit.clone())));
             }
             let kind = if first || returning { Fact::Adopt } else { Fact::Mint };
             events.push(Event::fact(now, kind(listing(unit))));
@@ -170,11 +179,14 @@ impl Tracker {
         for (unit, entry) in list.units.iter().filter(|_| list.has_details) {
             // The end of that line may be missing, and with it the word `reserve`.
             let is_in_doubt = !first && last_line.as_ref() == Some(unit) && last_time != last_line;
+            let was_reserve = self.details.get(unit).is_some_and(|before| before.is_reserve);
             if !is_in_doubt
                 && self.note_details(unit, entry)
                 && newcomers.binary_search(unit).is_err()
             {
-                events.push(Event::fact(now, Fact::Adopt(listing(unit))));
+                let mut listing = listing(unit);
+                listing.probe = listing.probe.or(was_reserve.then_some(true));
+                events.push(Event::fact(now, Fact::Adopt(listing)));
             }
         }
         self.gone.drain(..self.gone.len().saturating_sub(MAX_GONE));
@@ -182,7 +194,7 @@ impl Tracker {
     }
 
     /// The events that the latest list adds by still standing at `now`.
-    pub fn wait(&mut self, now: Time, rules: &Rules) -> Vec<Event> {
+    pub fn wait(&mut self, now: Time, rules: &ListRules) -> Vec<Event> {
         self.sites.give_up(now);
         let gone = self.units.give_up(now);
         let mut events = self.buffer_event(now, rules);
@@ -190,15 +202,35 @@ impl Tracker {
         events
     }
 
-    fn remove(&mut self, gone: Vec<(Unit, Time)>, rules: &Rules) -> Vec<Event> {
+    /// What to tell the operator if the versions so far are counted in a way that cannot be meant.
+    pub fn warning(&self) -> Option<&'static str> {
+        self.churn.warning()
+    }
+
+    /// A unit whose line has become unreadable stays as it was.
+    fn keep_those_in_doubt(&self, list: &mut List) {
+        for unit in std::mem::take(&mut list.in_doubt) {
+            if self.units.0.contains_key(&unit) {
+                let entry = self.details.get(&unit).cloned().unwrap_or_default();
+                list.add(unit, entry);
+            }
+        }
+    }
+
+    fn remove(&mut self, gone: Vec<(Unit, Time)>, rules: &ListRules) -> Vec<Event> {
+        let hosts = self.units.0.keys().filter(|_| rules.by_domain && !gone.is_empty());
+        let domains: BTreeSet<_> = hosts.map(Unit::registrable).collect();
+        let is_covered = |unit: &Unit| rules.by_domain && domains.contains(&unit.registrable());
         let removal = |(unit, since): (Unit, Time)| {
             self.details.remove(&unit);
             self.gone.insert(unit.clone());
-            let fact = match rules.removal {
-                Removal::Burn => Fact::burn(unit, None),
-                Removal::Retire => Fact::Retire { unit },
-            };
-            Event::fact(since, fact)
+            match rules.removal {
+                // Its domain is still listed. A burn would take all of that, and so would a retirement
+                // in the instant of its successor's mint.
+                _ if is_covered(&unit) => Event::fact(since + Span::TICK, Fact::Retire { unit }),
+                Removal::Burn => Event::fact(since, Fact::burn(unit, None)),
+                Removal::Retire => Event::fact(since, Fact::Retire { unit }),
+            }
         };
         gone.into_iter().map(removal).collect()
     }
@@ -220,7 +252,7 @@ impl Tracker {
     }
 
     /// One unit for each listed site.
-    fn buffer_event(&mut self, now: Time, rules: &Rules) -> Vec<Event> {
+    fn buffer_event(&mut self, now: Time, rules: &ListRules) -> Vec<Event> {
         if !rules.buffer_from_sites {
             return Vec::new();
         }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::{Labels, Meaning, Series, label};
-use crate::event::Probe;
+use super::{Labels, Meaning, Series, Subject, label};
+use crate::event::{Outcome, Probe, Traffic, Visits};
 use crate::types::hash::stable_hash;
 use crate::types::name::{BadName, Region, Unit, VantageName};
 use crate::types::time::Span;
@@ -16,8 +16,10 @@ const KUMA_URL_TYPES: [&str; 5] =
     ["http", "keyword", "json-query", "real-browser", "websocket-upgrade"];
 /// Those that check a host.
 const KUMA_HOST_TYPES: [&str; 6] = ["port", "ping", "dns", "smtp", "mqtt", "tailscale-ping"];
+/// What Thanos, the Prometheus Operator and Mimir call the label that tells replicas apart.
+const REPLICA_LABELS: [&str; 3] = ["replica", "prometheus_replica", "__replica__"];
 
-/// How to read one success metric.
+/// How to read one success metric, or one counter of visits.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct SampleRules {
@@ -42,6 +44,21 @@ pub enum Preset {
     Blackbox,
     Gatus,
     UptimeKuma,
+    /// Any counter of visits, by host and country.
+    Visits,
+    Outline,
+}
+
+impl Preset {
+    /// For a counter of visits, its label for the country, and what it gains with each visit.
+    fn counter(self) -> Option<(&'static str, f64)> {
+        match self {
+            Self::Blackbox | Self::Gatus | Self::UptimeKuma => None,
+            Self::Visits => Some(("country", 1.0)),
+            // It counts the seconds for which tunnels are open. A user's minutes come and go together.
+            Self::Outline => Some(("location", 3600.0)),
+        }
+    }
 }
 
 /// The labels that hold a probe's fields.
@@ -51,6 +68,14 @@ pub struct LabelNames {
     pub unit: Option<String>,
     pub vantage: Option<String>,
     pub region: Option<String>,
+    /// The one that differs between replicas of a Prometheus.
+    pub replica: Option<String>,
+}
+
+impl LabelNames {
+    fn is_replica(&self, name: &str) -> bool {
+        self.replica.as_ref().map_or(REPLICA_LABELS.contains(&name), |chosen| chosen == name)
+    }
 }
 
 /// Why a series is passed over. It never quotes a label.
@@ -73,6 +98,8 @@ impl SampleRules {
             // Its gauge is scraped again and again between checks, but this counts each once.
             Preset::Gatus => "gatus_results_total",
             Preset::UptimeKuma => "monitor_status",
+            Preset::Visits => "visits_total",
+            Preset::Outline => "shadowsocks_tunnel_time_seconds_per_location",
         })
     }
 
@@ -84,20 +111,50 @@ impl SampleRules {
     /// `sender` is the vantage if neither a label nor these rules name one.
     pub fn series(&self, labels: &Labels<'_>, sender: &VantageName) -> Result<Series, Unusable> {
         let unit = self.unit(labels).ok_or(Unusable::Unit)?;
-        let vantage = match label(labels, self.labels.vantage.as_deref().unwrap_or("vantage")) {
-            Some(name) => name.parse().map_err(Unusable::Vantage)?,
-            None => self.vantage.as_ref().unwrap_or(sender).clone(),
+        let vantage: VantageName =
+            match label(labels, self.labels.vantage.as_deref().unwrap_or("vantage")) {
+                Some(name) => name.parse().map_err(Unusable::Vantage)?,
+                None => self.vantage.as_ref().unwrap_or(sender).clone(),
+            };
+        let hashes = |of_replica: bool| {
+            let chosen =
+                labels.iter().filter(move |(name, _)| self.labels.is_replica(name) == of_replica);
+            chosen.map(|(name, value)| stable_hash(&format!("{name}={value}")))
         };
+        let key = hashes(false).fold(stable_hash(vantage.as_ref()), u64::wrapping_add);
+        let replica_key = hashes(true).reduce(u64::wrapping_add).map(|own| own.wrapping_add(key));
+        let subject = match self.preset.counter() {
+            Some((country, per_visit)) => {
+                let country = label(labels, self.labels.region.as_deref().unwrap_or(country));
+                let region = country.map(str::parse).transpose().map_err(Unusable::Region)?;
+                let region = region
+                    .or(self.region.clone())
+                    .and_then(Region::specific)
+                    .unwrap_or(Region::UNKNOWN);
+                // Each series is a source of its own, so that their gains add up.
+                let (source, visits) =
+                    (format!("{key:x}").parse().ok(), Visits::Total { total: 0 });
+                Subject::Visits { traffic: Traffic { unit, region, source, visits }, per_visit }
+            }
+            None => self.checks(unit, vantage, labels)?,
+        };
+        Ok(Series { subject, key, replica_key })
+    }
+
+    fn checks(
+        &self,
+        unit: Unit,
+        vantage: VantageName,
+        labels: &Labels<'_>,
+    ) -> Result<Subject, Unusable> {
         let region = self.region(labels).map_err(Unusable::Region)?.and_then(Region::specific);
         let counted = label(labels, "success").filter(|_| self.preset == Preset::Gatus);
         let meaning = match counted {
             Some(_) => Meaning::Change,
             None => self.check_interval().map_or(Meaning::Each, Meaning::FirstIn),
         };
-        let hashes = labels.iter().map(|(name, value)| stable_hash(&format!("{name}={value}")));
-        let key = hashes.fold(stable_hash(vantage.as_ref()), u64::wrapping_add);
-        let probe = Probe { unit, vantage, region, ok: counted == Some("true") };
-        Ok(Series { probe, meaning, key })
+        let outcome = Outcome::plain(counted == Some("true"));
+        Ok(Subject::Checks(Probe { unit, vantage, region, outcome }, meaning))
     }
 
     fn unit(&self, labels: &Labels<'_>) -> Option<Unit> {
@@ -107,7 +164,8 @@ impl SampleRules {
         };
         match (&self.labels.unit, self.preset) {
             (Some(chosen), _) => host_in(chosen),
-            (None, Preset::Blackbox) => host_in("instance"),
+            (None, Preset::Blackbox | Preset::Outline) => host_in("instance"),
+            (None, Preset::Visits) => host_in("host"),
             (None, Preset::Gatus) => host_in("name"),
             (None, Preset::UptimeKuma) => match label(labels, "monitor_type") {
                 Some(kind) if KUMA_URL_TYPES.contains(&kind) => host_in("monitor_url"),

@@ -2,9 +2,7 @@
 
 use std::str::FromStr;
 
-use super::{Labels, label};
-
-const METRIC_LABEL: &str = "__name__";
+use super::{Labels, METRIC_LABEL, label};
 
 #[derive(Debug, Clone)]
 pub struct Selector {

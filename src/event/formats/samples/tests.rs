@@ -1,3 +1,5 @@
+use std::collections::HashMap;
+
 use serde_json::json;
 
 use super::*;
@@ -9,16 +11,17 @@ fn series(rules: &str, labels: &Labels<'_>) -> Result<Series, Unusable> {
 
 /// The series' unit, vantage and region.
 fn place(rules: &str, labels: &Labels<'_>) -> String {
-    let Probe { unit, vantage, region, .. } = series(rules, labels).unwrap().probe;
+    let Probe { unit, vantage, region, .. } =
+        series(rules, labels).unwrap().probe().unwrap().clone();
     format!("{} {vantage} {}", unit.reveal(), json!(region)).replace('"', "")
 }
 
 /// The probes in samples, as "second:ok".
 fn results(rules: &str, labels: &Labels<'_>, samples: &[(i64, f64)]) -> String {
-    let (series, mut latest) = (series(rules, labels).unwrap(), None);
+    let (series, mut memory) = (series(rules, labels).unwrap(), Memory::default());
     listed(samples.iter().filter_map(|&(second, value)| {
         let sample = Sample { time: Time::from_millis(second * 1000), value };
-        Some(format!("{second}:{}", json!(series.event(sample, &mut latest)?)["ok"]))
+        Some(format!("{second}:{}", json!(series.event(sample, &mut memory)?)["ok"]))
     }))
 }
 
@@ -63,12 +66,55 @@ fn an_uptime_kuma_monitors_type_says_which_label_is_current() {
             ("monitor_port", "8443"),
         ];
         series("preset: uptime_kuma", &labels)
-            .map_or("none".to_owned(), |series| series.probe.unit.reveal().to_owned())
+            .map_or("none".to_owned(), |series| series.probe().unwrap().unit.reveal().to_owned())
     };
     assert_eq!(
         ["keyword", "ping", "port", "group"].map(unit),
         ["url.example", "host.example", "host.example:8443", "none"]
     );
+}
+
+/// The seconds of the probes in samples that come one by one, each from the replica that it names.
+fn from_replicas(rules: &str, labels: &Labels<'_>, samples: &[(&str, i64, f64)]) -> Vec<i64> {
+    let mut kept = HashMap::new();
+    let second = |&(replica, second, value): &(&str, i64, f64)| {
+        let series = series(rules, &[labels, &[("prometheus_replica", replica)]].concat()).unwrap();
+        let mut memory = series.recall(|key| kept.get(&key).copied());
+        let event =
+            series.event(Sample { time: Time::from_millis(second * 1000), value }, &mut memory);
+        kept.extend(series.to_keep(memory));
+        event.map(|_| second)
+    };
+    samples.iter().filter_map(second).collect()
+}
+
+#[test]
+fn a_check_that_two_replicas_scrape_counts_once() {
+    // The clock of `b` is ahead, so it dates an old count after the new one of `a`.
+    let samples = [
+        ("a", 10, 4.0),
+        ("b", 11, 4.0),
+        ("a", 20, 5.0),
+        ("b", 21, 4.0),
+        ("a", 30, 5.0),
+        ("b", 31, 5.0),
+        ("b", 41, 6.0),
+        ("a", 40, 6.0),
+    ];
+    assert_eq!(from_replicas("preset: gatus", GATUS_FAILURES, &samples), [20, 41]);
+
+    let samples = [("a", 60, 1.0), ("b", 67, 1.0), ("b", 127, 0.0), ("a", 120, 0.0)];
+    let labels = [("monitor_hostname", "a.example")];
+    assert_eq!(from_replicas("preset: uptime_kuma", &labels, &samples), [60, 127]);
+}
+
+#[test]
+fn a_round_of_scrapes_is_one_probe_and_either_replica_can_stop() {
+    let labels = [("instance", "a.example")];
+    let samples = [("a", 0), ("b", 20), ("a", 60), ("b", 80), ("b", 140), ("b", 200), ("a", 240)];
+    let samples = samples.map(|(replica, second)| (replica, second, 0.0));
+    assert_eq!(from_replicas("{}", &labels, &samples), [0, 60, 140, 200]);
+    assert_eq!(from_replicas("labels: {replica: other}", &labels, &samples).len(), samples.len());
 }
 
 #[test]
@@ -96,4 +142,21 @@ fn a_selector_takes_plain_conditions_and_refuses_the_rest() {
     for text in ["", r#"up{job=~"a"}"#, r#"up{job!~"a"}"#, "up{job=a}", r#"up{job="a""#, "up[5m]"] {
         assert!(text.parse::<Selector>().is_err(), "{text}");
     }
+}
+
+#[test]
+fn a_counter_of_visits_is_read_every_two_minutes_and_each_series_is_a_source() {
+    let readings = |asn, location| {
+        let labels = [("instance", "vpn.example:9092"), ("location", location), ("asn", asn)];
+        let (series, mut memory) = (series("preset: outline", &labels).unwrap(), Memory::default());
+        let samples = [(0, 7300.0), (60, 9000.0), (120, f64::NAN), (130, 11_000.0), (250, 10.0)];
+        Vec::from_iter(samples.into_iter().filter_map(|(second, value)| {
+            let sample = Sample { time: Time::from_millis(second * 1000), value };
+            Some(json!(series.event(sample, &mut memory)?))
+        }))
+    };
+    let (first, second) = (readings("1", "IR"), readings("2", ""));
+    assert_eq!(listed(first.iter().map(|reading| &reading["total"])), "2, 3, 0");
+    assert_eq!([&first[0]["region"], &second[0]["region"]], ["IR", "ZZ"]);
+    assert!(first[0]["source"] == first[1]["source"] && first[0]["source"] != second[0]["source"]);
 }

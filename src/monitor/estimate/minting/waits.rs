@@ -14,7 +14,7 @@ const RANDOM_SPREAD: f64 = 0.36;
 /// Waits are in seconds of the minter's work, and begin when it is free to start on the unit.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Waits {
-    /// Their cube roots, oldest first. Those are close to normal for regular and random waits alike.
+    /// The waits' cube roots, oldest first. Those are close to normal for regular and random waits alike.
     roots: VecDeque<f32>,
     summary: Option<Summary>,
 }
@@ -29,6 +29,13 @@ struct Summary {
     longest_usual: f64,
 }
 
+impl Summary {
+    /// From 0 for waits that are all alike, to 1 for random ones.
+    fn randomness(self) -> f64 {
+        (self.spread / self.mean / RANDOM_SPREAD).min(1.0)
+    }
+}
+
 impl Waits {
     pub fn add(&mut self, wait: f64) {
         self.roots.push_back(wait.cbrt() as f32);
@@ -38,21 +45,33 @@ impl Waits {
         }
     }
 
-    /// A wait longer than this is overdue.
+    pub fn all(&self) -> impl Iterator<Item = f64> {
+        self.roots.iter().map(|&root| f64::from(root).powi(3))
+    }
+
+    /// A place that has waited this long has been passed over if a later one is filled. It is 0 while
+    /// there is no record.
+    pub fn passed_over(&self) -> f64 {
+        let [regular, random] = tuning::PASSED_OVER_TIMES;
+        self.summary.map_or(0.0, |summary| {
+            summary.mean.powi(3) * (regular + (random - regular) * summary.randomness().powi(2))
+        })
+    }
+
+    /// A wait longer than this is late.
     pub fn longest_usual(&self) -> Option<f64> {
         Some(self.summary?.longest_usual)
     }
 
-    /// The same while the pool is far short, for each of the oldest units in hand. Rare slow days
-    /// are then no excuse.
-    pub fn pressing(&self, between_losses: Span) -> Option<impl Iterator<Item = f64>> {
+    /// The longest wait while the pool is far short, for a unit with `rank` older ones in hand. Rare
+    /// slow days are then no excuse.
+    pub fn pressing(&self, between_losses: Span, rank: usize) -> Option<f64> {
         let summary = self.summary.filter(|_| self.roots.len() >= tuning::TRUSTED_WAITS)?;
         let chance = (between_losses / tuning::PRESSING_ONCE_IN).clamp(f64::MIN_POSITIVE, 0.5);
         let deviations = (erfc_inv(2.0 * chance) * std::f64::consts::SQRT_2)
             .clamp(tuning::LEAST_PRESSING_DEVIATIONS, tuning::REGULAR_DEVIATIONS);
-        let longest = self.beyond(summary, deviations);
-        let between = move |share: f64| (summary.mean + share * (longest - summary.mean)).powi(3);
-        Some(tuning::PRESSING_SHARES.into_iter().map(between))
+        let excess = self.beyond(summary, deviations) - summary.mean;
+        Some((summary.mean + tuning::PRESSING_SHARES.get(rank)? * excess).powi(3))
     }
 
     /// Few waits are shorter than this. It is about zero if they are random.
@@ -70,25 +89,17 @@ impl Waits {
     /// The times that an overdue wait is stretched while few units are missing. For random waits it
     /// is long already.
     pub fn patience(&self) -> f64 {
-        let randomness = self.summary.map_or(0.0, |summary| self.randomness(summary));
+        let randomness = self.summary.map_or(0.0, Summary::randomness);
         let is_erratic = self.dispersion() > 1.0;
         tuning::PATIENCE_TIMES.powf(if is_erratic { 1.0 } else { 1.0 - randomness.powi(2) })
     }
 
-    /// From 0 for waits that are all alike, to 1 for random ones.
-    fn randomness(&self, summary: Summary) -> f64 {
-        // A short record can look regular by chance.
-        let doubt = 1.0 + (self.roots.len() as f64).sqrt().recip() * tuning::RANDOMNESS_ERRORS;
-        (summary.spread * doubt / summary.mean / RANDOM_SPREAD).min(1.0)
-    }
-
     /// The cube root of a wait that is as rare as `deviations` are.
     fn beyond(&self, summary: Summary, deviations: f64) -> f64 {
-        let (Summary { mean, spread, .. }, randomness) = (summary, self.randomness(summary));
+        let (Summary { mean, spread, .. }, randomness) = (summary, summary.randomness());
         // The more random its waits, the more often a long one comes with a pool that is short.
         let deviations = deviations + randomness.powi(2) * tuning::RANDOM_EXTRA_DEVIATIONS;
-        let by_spread = mean + student(deviations, self.roots.len() as f64 - 1.0) * spread;
-        by_spread.max(mean * tuning::LEAST_OVERDUE_TIMES.cbrt())
+        mean + student(deviations, self.roots.len() as f64 - 1.0) * spread
     }
 
     fn summarise(&self) -> Summary {

@@ -1,24 +1,29 @@
 //! What happened in a period, for people who were not there.
+//!
+//! The events are followed past its end and up to the present. Only those tell when a block began,
+//! how long its replacement took, and whether an outage is over.
 
+mod blocks;
 mod figures;
+mod margin;
+mod readers;
+mod spells;
+mod suspicions;
 mod tally;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use indexmap::IndexMap;
-
-pub use self::figures::{PeriodReport, PoolReport};
+pub use self::figures::{Block, Outage, PeriodReport, PoolReport, SuspicionOutcome, WhyUnreplaced};
 use self::tally::Tally;
-use super::Point;
-use crate::monitor::{Context, Monitor};
-use crate::types::name::{PoolName, Region};
+use crate::monitor::context::Context;
+use crate::monitor::history::Point;
+use crate::monitor::pools::Monitor;
+use crate::types::name::PoolName;
 use crate::types::time::{Span, Time};
 
-/// β and β* are read this many times.
-const READINGS: u32 = 60;
-/// Probes are followed for this long after the period, since they confirm a block some time after it began.
-const AFTERMATH: Span = Span::days(2);
+/// The chart of β and β* has this many even steps.
+const STEPS: u32 = 60;
 
 /// Gathers a report from a monitor that is run through the period.
 ///
@@ -27,28 +32,24 @@ const AFTERMATH: Span = Span::days(2);
 pub struct Period {
     range: Range<Time>,
     now: Time,
-    tallies: BTreeMap<(PoolName, Region), Tally>,
-    /// In the order of the statuses.
-    readings: IndexMap<(PoolName, Region), Vec<Point>>,
+    /// One for each of a pool's regions.
+    tallies: BTreeMap<PoolName, Vec<Tally>>,
+    /// The pools at the end of the period, in the order of their statuses.
+    pools: Vec<PoolName>,
 }
 
 impl Period {
     /// Events are known up to `now`, so the period ends no later.
     pub fn new(range: Range<Time>, now: Time) -> Self {
         let end = range.end.min(now);
-        Self {
-            range: range.start.min(end)..end,
-            now,
-            tallies: BTreeMap::new(),
-            readings: IndexMap::new(),
-        }
+        Self { range: range.start.min(end)..end, now, tallies: BTreeMap::new(), pools: Vec::new() }
     }
 
     pub fn stops(&self) -> Vec<Time> {
         let Range { start, end } = self.range;
-        let steps = (0..READINGS)
-            .map(|step| start + (end - start) * (f64::from(step) / f64::from(READINGS)));
-        let mut stops: Vec<_> = steps.chain([end, (end + AFTERMATH).min(self.now)]).collect();
+        let steps =
+            (0..STEPS).map(|step| start + (end - start) * (f64::from(step) / f64::from(STEPS)));
+        let mut stops: Vec<_> = steps.chain([end, self.now]).collect();
         stops.dedup();
         stops
     }
@@ -56,49 +57,47 @@ impl Period {
     pub fn visit(&mut self, stop: Time, monitor: &mut Monitor, context: &mut Context) {
         let time = stop - Span::TICK;
         monitor.advance(time, context);
-        context.findings.clear();
-        if stop == self.range.start {
-            for pool in monitor.pools() {
-                for (id, region) in pool.region_ids().zip(&pool.settings.regions) {
-                    self.tallies.insert(
-                        (pool.name.clone(), region.clone()),
-                        Tally::starting(pool, id, self.range.clone()),
-                    );
-                }
-            }
-            context.timeline = Some(Vec::new());
+        if stop > self.range.end {
+            return;
         }
-        for status in
-            (stop <= self.range.end).then(|| monitor.statuses(time, context)).into_iter().flatten()
-        {
-            let point = Point {
-                time: stop,
-                live: status.live,
-                buffer: status.buffer,
-                beta: status.beta,
-                beta_star: status.beta_star,
+        context.changes.get_or_insert_default();
+        let evaluations = context.evaluations.take().unwrap_or_default();
+        context.evaluations = (stop < self.range.end).then(BTreeMap::new);
+        self.pools.clear();
+        for watch in monitor.watches_in_order(context) {
+            let settings = &watch.pool.settings;
+            let begin = |region| {
+                if stop == self.range.start {
+                    Tally::starting(&watch, region, self.range.clone())
+                } else {
+                    Tally::new(region, self.range.clone())
+                }
             };
-            self.readings.entry((status.pool, status.region)).or_default().push(point);
+            let tallies = (self.tallies.entry(settings.name.clone()))
+                .or_insert_with(|| settings.region_ids().map(begin).collect());
+            for (region, tally) in settings.region_ids().zip(tallies) {
+                let figures = watch.pool.figures(region, time);
+                let point = Point::of(&figures, figures.frontier(&mut context.frontiers));
+                let since = evaluations.get(&settings.name).into_iter().flatten();
+                let since = since.filter(|evaluation| evaluation.region == region);
+                tally.margin.step(since, Point { time: stop, ..point });
+            }
+            self.pools.push(settings.name.clone());
         }
     }
 
     pub fn finish(mut self, context: &mut Context, include_units: bool) -> PeriodReport {
-        let mut items = context.timeline.take().unwrap_or_default();
-        items.sort_by_key(|item| item.time);
-        let report = |(place, readings): ((PoolName, Region), Vec<Point>)| {
-            let mut tally =
-                self.tallies.remove(&place).unwrap_or_else(|| Tally::new(self.range.clone()));
-            let (pool, region) = place;
-            let own = items.iter().filter(|item| {
-                item.pool == pool && item.region.as_ref().is_none_or(|own| *own == region)
-            });
-            own.for_each(|item| tally.take(item));
-            tally.report(&context.settings.pool(&pool), region, readings, include_units)
-        };
-        PeriodReport {
-            from: self.range.start,
-            to: self.range.end,
-            pools: self.readings.into_iter().map(report).collect(),
+        let (changes, mut pools) = (context.changes.take().unwrap_or_default(), Vec::new());
+        for name in &self.pools {
+            for mut tally in self.tallies.remove(name).into_iter().flatten() {
+                changes.get(name).into_iter().flatten().for_each(|change| tally.take(change));
+                pools.push(tally.report(&context.settings.pool(name), self.now));
+            }
         }
+        if !include_units {
+            pools.iter_mut().for_each(PoolReport::hide_units);
+        }
+        let Range { start: from, end: to } = self.range;
+        PeriodReport { from, to, as_of: Some(self.now), records_end: None, pools }
     }
 }

@@ -1,288 +1,197 @@
-//! Going through one pool's timeline in one region, for a report.
+//! Folding the register's changes in one region into a report.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::figures::{Block, Outage, PoolReport, ProviderReport, SiteReport};
+use super::blocks::{self, Blocks};
+use super::figures::{PoolReport, ProviderReport, SuspicionOutcome};
+use super::margin::Margin;
+use super::readers::{self, Audience, Readers};
+use super::suspicions::Suspicions;
 use crate::monitor::estimate::{Exposure, Totals};
-use crate::monitor::ids::RegionId;
-use crate::monitor::pool::Pool;
-use crate::monitor::report::record::spoiled;
+use crate::monitor::ids::{RegionId, UnitInRegion};
+use crate::monitor::register::{Change, Direction, Labels, Move, SuspicionChange, UnitChange};
 use crate::monitor::settings::PoolSettings;
-use crate::monitor::{Happening, Item, Point};
-use crate::types::name::{ProviderName, Region, Site, Unit};
+use crate::monitor::watch::Watch;
+use crate::types::name::ProviderName;
 use crate::types::time::{Span, Time};
 
 pub struct Tally {
     range: Range<Time>,
-    units: BTreeMap<Unit, UnitState>,
-    /// The readers of each site, and under `None` those of the whole pool.
-    audiences: BTreeMap<Option<Site>, Audience>,
+    region: RegionId,
+    pub margin: Margin,
+    readers: Readers,
+    blocks: Blocks,
+    suspicions: Suspicions,
     /// Each provider's exposure, and its units that were burned or retired.
     providers: BTreeMap<ProviderName, (Exposure, u32)>,
     totals: Totals,
-    blocks: Vec<Block>,
-}
-
-#[derive(Clone, Default)]
-struct UnitState {
-    site: Option<Site>,
-    provider: Option<ProviderName>,
-    reserve: bool,
-    retired: bool,
-    burned: bool,
-    /// When any of that last changed.
-    since: Time,
-}
-
-struct Audience {
-    /// From its first unit until its site was dropped.
-    served: Range<Time>,
-    units: u32,
-    /// The last may end at [`Time::END`].
-    outages: Vec<Range<Time>>,
-}
-
-impl UnitState {
-    fn serves(&self) -> bool {
-        !(self.reserve || self.retired || self.burned)
-    }
-}
-
-impl Audience {
-    fn count(&mut self, serves: bool, time: Time) {
-        self.units = if serves { self.units + 1 } else { self.units.saturating_sub(1) };
-        if self.units == 0 {
-            self.outages.push(time..Time::END);
-        } else if let Some(open) = self.outages.pop_if(|outage| outage.end == Time::END) {
-            // The time in which a site was dropped is nobody's outage.
-            let end = time.min(std::mem::replace(&mut self.served.end, Time::END));
-            self.outages.extend((open.start < end).then_some(open.start..end));
-        }
-    }
-
-    fn close(&mut self, end: Time) {
-        self.served.end = self.served.end.min(end);
-        self.outages.iter_mut().for_each(|outage| outage.end = outage.end.min(self.served.end));
-        self.outages.retain(|outage| !outage.is_empty());
-    }
-
-    /// The share of its sessions that were kept, and the weight of that in a mean.
-    fn kept(&self, session: Span) -> Option<(f64, f64)> {
-        let starts = self.served.end - session - self.served.start;
-        (starts > Span::ZERO)
-            .then(|| (1.0 - spoiled(&self.served, &self.outages, session), starts.as_secs()))
-    }
 }
 
 impl Tally {
-    pub fn new(range: Range<Time>) -> Self {
+    /// For a pool that no event had named by the start of `range`.
+    pub fn new(region: RegionId, range: Range<Time>) -> Self {
         Self {
             range,
-            units: BTreeMap::new(),
-            audiences: BTreeMap::new(),
+            region,
+            margin: Margin::default(),
+            readers: Readers::default(),
+            blocks: Blocks::default(),
+            suspicions: Suspicions::default(),
             providers: BTreeMap::new(),
             totals: Totals::default(),
-            blocks: Vec::new(),
         }
     }
 
     /// For a pool as it is at the start of `range`.
-    pub fn starting(pool: &Pool, region: RegionId, range: Range<Time>) -> Self {
-        let (start, state, mut tally) = (range.start, &pool.regions[region], Self::new(range));
-        let whole = state.ledger.estimator().stock.has_served.then_some(None);
-        for audience in state.sites.dark().cloned().map(Some).chain(whole) {
-            tally.audience(audience, start).count(false, start);
+    pub fn starting(watch: &Watch, region: RegionId, range: Range<Time>) -> Self {
+        let (start, register) = (range.start, &watch.pool.register);
+        let firing = watch.regions[region].alerts.firing().map(|(name, _)| name);
+        let mut tally =
+            Self { margin: Margin::starting(start, firing), ..Self::new(region, range) };
+        let whole = watch.pool.estimator(region).stock.has_served.then_some(None);
+        for audience in register.sites(region).dark().cloned().map(Some).chain(whole) {
+            tally.readers.expect(audience, start);
         }
-        for (name, record) in &pool.units.records {
-            tally.change(name, start, |unit| {
-                (unit.site, unit.provider, unit.reserve) =
-                    (record.site.clone(), record.known_provider(), record.reserve);
-                (unit.retired, unit.burned) =
-                    (record.retired.is_some(), record.regions[region].burned.is_some());
-            });
+        for (unit, name, record) in register.units().iter().filter(|(.., own)| own.is_live(region))
+        {
+            tally.count(start, Direction::In, &record.labels);
+            if let Some(suspicion) = register.suspicion(UnitInRegion { unit, region }) {
+                tally.suspicions.raise(name, &record.labels, suspicion);
+            }
+        }
+        let faults = register.faults(region);
+        for site in faults.cut_off() {
+            tally.readers.cut_off(site.clone(), start, faults.cause_for(site));
         }
         tally
     }
 
-    fn audience(&mut self, site: Option<Site>, time: Time) -> &mut Audience {
-        self.audiences.entry(site).or_insert(Audience {
-            served: time..Time::END,
-            units: 0,
-            outages: Vec::new(),
-        })
-    }
-
-    fn change(
-        &mut self,
-        name: &Unit,
-        time: Time,
-        change: impl FnOnce(&mut UnitState),
-    ) -> UnitState {
-        let before =
-            self.units.remove(name).unwrap_or(UnitState { retired: true, ..UnitState::default() });
-        let mut after = UnitState { since: time, ..before.clone() };
-        change(&mut after);
-        for (unit, serves) in
-            [(&after, true), (&before, false)].into_iter().filter(|(unit, _)| unit.serves())
+    /// Counts a unit in or out from `time` on.
+    fn count(&mut self, time: Time, direction: Direction, labels: &Labels) {
+        if labels.reserve {
+            return;
+        }
+        let time = time.max(self.range.start);
+        self.readers.count(time, direction, labels.site.as_ref());
+        let days = (self.range.end - time) / Span::days(1);
+        if days > 0.0
+            && let Some((exposure, _)) = self.provider(labels)
         {
-            for site in [None].into_iter().chain(unit.site.clone().map(Some)) {
-                self.audience(site, time).count(serves, time);
-            }
+            let days = if direction == Direction::In { days } else { -days };
+            exposure.unit_days = (exposure.unit_days + days).max(0.0);
         }
-        if let Some((exposure, _)) = self.provider_serving(&before) {
-            exposure.unit_days += (time - before.since) / Span::days(1);
-        }
-        self.units.insert(name.clone(), after);
-        before
     }
 
-    /// The figures of a unit's provider, if the unit is in service.
-    fn provider_serving(&mut self, unit: &UnitState) -> Option<&mut (Exposure, u32)> {
-        let provider = unit.provider.clone().filter(|_| unit.serves())?;
+    /// The figures of a unit's provider, if that is known and the unit serves.
+    fn provider(&mut self, labels: &Labels) -> Option<&mut (Exposure, u32)> {
+        let provider = labels.known_provider().filter(|_| !labels.reserve)?;
         Some(self.providers.entry(provider).or_default())
     }
 
-    /// Takes the items in the order that they began.
-    pub fn take(&mut self, item: &Item) {
-        if let Happening::Mint { replaces: Some((unit, after)), .. } = &item.happening
-            && let Some(block) =
-                self.blocks.iter_mut().rfind(|block| block.unit.as_ref() == Some(unit))
-        {
-            block.seconds_to_replace.get_or_insert(after.as_secs());
-        }
-        if item.time >= self.range.end {
-            return;
-        }
-        // What began before the period, and was confirmed in it, counts for the period before.
-        let (time, in_period) = (item.time.max(self.range.start), item.time >= self.range.start);
-        match (&item.happening, &item.unit) {
-            (&(Happening::Mint { reserve, .. } | Happening::Adopt { reserve }), Some(name)) => {
-                self.totals.mints += u64::from(matches!(item.happening, Happening::Mint { .. }));
-                self.change(name, time, |unit| {
-                    (unit.site, unit.provider, unit.reserve, unit.retired) =
-                        (item.site.clone(), item.provider.clone(), reserve, false);
-                });
-            }
-            (&Happening::Burn { cause, replaced_after }, Some(name)) => {
-                let before = self.change(name, time, |unit| unit.burned = true);
-                if !in_period {
-                    return;
-                }
-                self.totals.burns += 1;
-                if let Some((exposure, ended)) = self.provider_serving(&before) {
-                    exposure.burns += 1;
-                    *ended += 1;
-                }
-                let Item { site, provider, unit, .. } = item.clone();
-                let seconds_to_replace = replaced_after.map(Span::as_secs);
-                self.blocks.push(Block { time, cause, site, provider, seconds_to_replace, unit });
-            }
-            (Happening::Recovery, Some(name)) => {
-                self.totals.recoveries += u64::from(in_period);
-                self.change(name, time, |unit| unit.burned = false);
-            }
-            (Happening::Retire, Some(name)) => {
-                let before = self.change(name, time, |unit| unit.retired = true);
-                self.totals.retirements += u64::from(!before.burned);
-                if let Some((_, ended)) = self.provider_serving(&before) {
-                    *ended += 1;
+    /// Takes the changes from the start of the period on, in the order that they were made.
+    pub fn take(&mut self, change: &Change) {
+        match *change {
+            Change::Unit(ref change) => self.take_unit(change),
+            Change::Replaced { time, ref unit } => self.blocks.replace(unit, time),
+            Change::SiteDropped { time, region, ref site } => {
+                // The register owes nothing more for it, whichever region it was dropped in.
+                self.blocks.drop_site(site, time);
+                if region == self.region {
+                    self.readers.drop_site(site, time);
                 }
             }
-            (Happening::SiteDropped, _) => {
-                if let Some(audience) = self.audiences.get_mut(&item.site) {
-                    audience.served.end = time;
-                }
+            Change::Outage { time, region, ref site, cause } if region == self.region => {
+                self.readers.cut_off(site.clone(), time, cause);
             }
-            (Happening::Buffer(_) | Happening::Alert(..), _) | (_, None) => {}
+            Change::Suspicion(SuspicionChange {
+                region,
+                ref unit,
+                ref labels,
+                ref suspicion,
+                ..
+            }) if region == self.region => match suspicion {
+                Some(suspicion) => self.suspicions.raise(unit, labels, suspicion),
+                None => self.suspicions.settle(unit, SuspicionOutcome::Dismissed),
+            },
+            Change::Buffer { .. }
+            | Change::Fault(_)
+            | Change::Suspicion(_)
+            | Change::Outage { .. } => {}
         }
     }
 
-    pub fn report(
-        mut self,
-        settings: &PoolSettings,
-        region: Region,
-        points: Vec<Point>,
-        include_units: bool,
-    ) -> PoolReport {
-        let end = self.range.end;
-        for name in self.units.keys().cloned().collect::<Vec<_>>() {
-            self.change(&name, end, |_| {});
+    /// A change counts for the period in which it began, whenever it was confirmed.
+    fn take_unit(&mut self, change: &UnitChange) {
+        let is_here = change.regions.iter().any(|&(region, _)| region == self.region);
+        let counts = is_here && self.range.contains(&change.time);
+        self.blocks.take(change, is_here, counts);
+        // The burn of a unit that was retired before the period changes nothing in it.
+        let is_past = matches!(change.kind, Move::Burn { retired: Some(time), .. } if time < self.range.start);
+        if is_here && !is_past {
+            change.steps().for_each(|(time, way, labels)| self.count(time, way, labels));
+            self.suspicions.follow(change);
+            self.total(change, counts);
         }
-        if self.audiences.keys().any(Option::is_some) {
-            self.audiences.remove(&None);
+    }
+
+    fn total(&mut self, UnitChange { labels, kind, .. }: &UnitChange, counts: bool) {
+        match kind {
+            Move::Mint { .. } => self.totals.mints += u64::from(counts),
+            Move::Burn { retired, .. } => {
+                let was_retired = retired.is_some_and(|retired| self.range.contains(&retired));
+                self.totals.burns += u64::from(counts);
+                self.totals.retirements -= u64::from(was_retired);
+                if (counts || was_retired)
+                    && let Some((exposure, ended)) = self.provider(labels)
+                {
+                    exposure.burns += u32::from(counts);
+                    *ended = *ended + u32::from(counts) - u32::from(was_retired);
+                }
+            }
+            Move::Retire if counts => {
+                self.totals.retirements += 1;
+                self.provider(labels).into_iter().for_each(|(_, ended)| *ended += 1);
+            }
+            Move::Recover => self.totals.recoveries += u64::from(counts),
+            Move::Retire | Move::Adopt | Move::Relabel { .. } => {}
         }
-        self.audiences.values_mut().for_each(|audience| audience.close(end));
-        let (kept, weight) = (self
-            .audiences
-            .values()
-            .filter_map(|audience| audience.kept(settings.session)))
-        .fold((0.0, 0.0), |(kept, total), (share, weight)| (kept + share * weight, total + weight));
-        let mut waits: Vec<f64> =
-            self.blocks.iter().filter_map(|block| block.seconds_to_replace).collect();
-        waits.sort_by(f64::total_cmp);
-        let middle = |index: usize| waits.get(index).copied();
-        let sides: Vec<bool> = points
-            .iter()
-            .filter_map(|point| Some(point.beta?.estimate > point.beta_star?))
-            .collect();
-        self.blocks
-            .iter_mut()
-            .for_each(|block| block.unit = block.unit.take().filter(|_| include_units));
+    }
+
+    /// The report, by all that was known at `now`. It names its units.
+    pub fn report(self, settings: &PoolSettings, now: Time) -> PoolReport {
+        let (providers, audiences) =
+            (self.providers(settings), self.readers.audiences(&self.range));
+        let Self { range, margin, .. } = self;
+        let sites = audiences.iter().filter_map(|audience| audience.site_report(settings.session));
+        let mut sites = Vec::from_iter(sites);
+        sites.sort_by(|a, b| b.seconds_dark.total_cmp(&a.seconds_dark));
+        let mut outages = Vec::from_iter(audiences.iter().flat_map(|own| &own.outages).cloned());
+        outages.sort_by_key(|outage| outage.from);
+        let blocks = self.blocks.at(now);
+        let [known, above] = [&margin.known, &margin.above].map(|all| all.seconds_within(&range));
         PoolReport {
             pool: settings.name.clone(),
-            region,
+            region: settings.regions[self.region].clone(),
             alpha: settings.alpha.get(),
             session_seconds: settings.session.as_secs(),
-            sessions_kept: (weight > 0.0).then(|| kept / weight),
+            served_from: audiences.iter().filter_map(Audience::served_from).min(),
+            sessions_kept: readers::sessions_kept(&audiences, settings.session),
             totals: self.totals,
-            sites: self.sites(settings.session),
-            outages: self.outages(),
-            median_seconds_to_replace: middle(waits.len() / 2)
-                .zip(middle(waits.len().saturating_sub(1) / 2))
-                .map(|(a, b)| f64::midpoint(a, b)),
-            longest_seconds_to_replace: waits.last().copied(),
-            providers: self.providers(settings),
-            blocks: self.blocks,
-            points,
-            share_above_frontier: (!sides.is_empty())
-                .then(|| sides.iter().filter(|&&above| above).count() as f64 / sides.len() as f64),
+            sites,
+            outages,
+            median_seconds_to_replace: blocks::median_seconds_to_replace(&blocks),
+            longest_seconds_to_replace: blocks::longest_seconds_to_replace(&blocks),
+            blocks,
+            suspicions: self.suspicions.before(range.end),
+            providers,
+            alerts: margin.alerts(&range),
+            points: margin.steps,
+            peaks: margin.peaks,
+            seconds_with_frontier: known,
+            seconds_above_frontier: above,
+            share_above_frontier: (known > 0.0).then(|| above / known),
         }
-    }
-
-    fn sites(&self, session: Span) -> Vec<SiteReport> {
-        let report = |(site, audience): (&Option<Site>, &Audience)| {
-            Some(SiteReport {
-                site: site.clone()?,
-                sessions_kept: audience.kept(session).map(|(share, _)| share),
-                outages: audience.outages.len(),
-                seconds_dark: audience
-                    .outages
-                    .iter()
-                    .fold(0.0, |sum, outage| sum + (outage.end - outage.start).as_secs()),
-            })
-        };
-        let mut sites: Vec<_> = self.audiences.iter().filter_map(report).collect();
-        sites.sort_by(|a, b| b.seconds_dark.total_cmp(&a.seconds_dark));
-        sites
-    }
-
-    fn outages(&self) -> Vec<Outage> {
-        let all = self
-            .audiences
-            .iter()
-            .flat_map(|(site, audience)| audience.outages.iter().map(move |outage| (site, outage)));
-        let mut outages: Vec<_> = all
-            .map(|(site, &Range { start, end })| Outage {
-                site: site.clone(),
-                from: start,
-                to: end,
-                seconds: (end - start).as_secs(),
-                ongoing: end == self.range.end,
-            })
-            .collect();
-        outages.sort_by_key(|outage| outage.from);
-        outages
     }
 
     fn providers(&self, settings: &PoolSettings) -> Vec<ProviderReport> {
