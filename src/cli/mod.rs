@@ -2,6 +2,7 @@
 
 mod access_log;
 mod calibrate;
+mod check;
 mod convert;
 mod daily;
 mod database;
@@ -57,6 +58,10 @@ enum Command {
     Serve(serve::Serve),
     /// Run the daemon on a simulated deployment whose censor speeds up
     Demo(demo::Demo),
+    /// Test one name from this machine, and say why it fails
+    ///
+    /// The exit code is 0 if it works, 2 if it fails, and 1 if it could not be tested.
+    Check(Box<check::Check>),
     /// Check a config file
     CheckConfig(serve::CheckConfig),
     /// Show a running daemon's verdicts
@@ -164,6 +169,7 @@ impl Command {
     fn run(self, out: &mut Out) -> Result<ExitCode> {
         match self {
             Self::Status(command) => return block_on(command.run(out)),
+            Self::Check(command) => return block_on(command.run(out)),
             Self::Serve(command) => block_on(command.run()),
             Self::Demo(command) => block_on(command.run()),
             Self::CheckConfig(command) => command.run(out),

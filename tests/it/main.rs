@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod access;
+mod check;
 mod commands;
 mod daemon;
 mod daily;

@@ -1,5 +1,7 @@
 //! What the tests share.
 
+#[cfg(target_os = "linux")]
+pub mod bed;
 mod daemon;
 mod mock;
 mod program;
