@@ -23,6 +23,7 @@ mod rotate;
 mod sources;
 mod store;
 mod types;
+mod vantage;
 
 pub use cli::main;
 #[cfg(any(test, feature = "fuzz"))]

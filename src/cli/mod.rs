@@ -26,6 +26,7 @@ mod simulate;
 mod sweep;
 mod system;
 mod terminal;
+mod vantage;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -58,6 +59,8 @@ enum Command {
     Serve(serve::Serve),
     /// Run the daemon on a simulated deployment whose censor speeds up
     Demo(demo::Demo),
+    /// Probe from this machine for a daemon; or on the server, add and revoke vantages
+    Vantage(Box<vantage::RunVantage>),
     /// Test one name from this machine, and say why it fails
     ///
     /// The exit code is 0 if it works, 2 if it fails, and 1 if it could not be tested.
@@ -170,6 +173,7 @@ impl Command {
         match self {
             Self::Status(command) => return block_on(command.run(out)),
             Self::Check(command) => return block_on(command.run(out)),
+            Self::Vantage(command) => command.run(out),
             Self::Serve(command) => block_on(command.run()),
             Self::Demo(command) => block_on(command.run()),
             Self::CheckConfig(command) => command.run(out),

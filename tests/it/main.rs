@@ -23,3 +23,4 @@ mod secrets;
 mod sources;
 mod storage;
 mod support;
+mod vantage;
