@@ -3,6 +3,8 @@
 
 mod adopt;
 pub mod calibrate;
+#[cfg(test)]
+mod censored;
 pub mod finding;
 #[cfg(any(test, feature = "fuzz"))]
 pub mod fuzz;
