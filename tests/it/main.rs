@@ -10,6 +10,7 @@ mod commands;
 mod daemon;
 mod daily;
 mod faults;
+mod firewall;
 mod health;
 mod layout;
 mod model;
