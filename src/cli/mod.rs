@@ -17,9 +17,12 @@ mod plan;
 mod remote;
 mod replay;
 mod report;
+#[cfg(unix)]
+mod rotate;
 mod send;
 mod send_logs;
 mod serve;
+mod serving;
 mod show;
 mod silence;
 mod simulate;
@@ -74,6 +77,11 @@ enum Command {
     Status(inspect::ShowStatus),
     /// List what to release, replace or mint
     Todo(daily::ShowTodo),
+    /// Work through that list with a program of yours
+    #[cfg(unix)]
+    Rotate(Box<rotate::Rotate>),
+    /// List the names to give readers now
+    Serving(serving::ShowServing),
     /// List units and their states
     Units(daily::ListUnits),
     /// Show what has happened: blocks, mints, alerts and corrections
@@ -178,6 +186,9 @@ impl Command {
             Self::Demo(command) => block_on(command.run()),
             Self::CheckConfig(command) => command.run(out),
             Self::Todo(command) => block_on(command.run(out)),
+            #[cfg(unix)]
+            Self::Rotate(command) => block_on(command.run(out)),
+            Self::Serving(command) => block_on(command.run(out)),
             Self::Units(command) => block_on(command.run(out)),
             Self::Log(command) => block_on(command.run(out)),
             Self::Undo(command) => block_on(command.run(out)),

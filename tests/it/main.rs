@@ -20,6 +20,7 @@ mod push;
 mod readme;
 mod receivers;
 mod reference;
+mod rotate;
 mod secrets;
 mod sources;
 mod storage;
