@@ -26,6 +26,7 @@ mod serving;
 mod show;
 mod silence;
 mod simulate;
+mod suspicions;
 mod sweep;
 mod system;
 mod terminal;
@@ -86,6 +87,10 @@ enum Command {
     Units(daily::ListUnits),
     /// Show what has happened: blocks, mints, alerts and corrections
     Log(daily::ShowLog),
+    /// Take a suspected block as a burn
+    Confirm(suspicions::Settle),
+    /// Drop a suspicion, because the unit is not blocked
+    Dismiss(suspicions::Settle),
     /// Take back an event, as if it had never been sent
     Undo(daily::TakeBack),
     /// Report on a period: sessions kept, outages, blocks and providers
@@ -191,6 +196,8 @@ impl Command {
             Self::Serving(command) => block_on(command.run(out)),
             Self::Units(command) => block_on(command.run(out)),
             Self::Log(command) => block_on(command.run(out)),
+            Self::Confirm(command) => block_on(command.confirm(out)),
+            Self::Dismiss(command) => block_on(command.dismiss(out)),
             Self::Undo(command) => block_on(command.run(out)),
             Self::Report(command) => block_on(command.run(out)),
             Self::Explain(command) => block_on(command.run(out)),

@@ -25,4 +25,5 @@ mod secrets;
 mod sources;
 mod storage;
 mod support;
+mod traffic;
 mod vantage;
