@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod access;
+mod access_log;
 mod check;
 mod commands;
 mod daemon;
@@ -14,6 +15,8 @@ mod firewall;
 mod health;
 mod layout;
 mod model;
+#[cfg(target_os = "linux")]
+mod nginx;
 mod postgres;
 mod programs;
 mod push;

@@ -3,6 +3,7 @@
 #[cfg(target_os = "linux")]
 pub mod bed;
 mod daemon;
+pub mod mmdb;
 mod mock;
 mod program;
 pub mod remote_write;
