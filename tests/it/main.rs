@@ -29,4 +29,5 @@ mod sources;
 mod storage;
 mod support;
 mod traffic;
+mod trust;
 mod vantage;
