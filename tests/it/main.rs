@@ -17,6 +17,7 @@ mod layout;
 mod model;
 #[cfg(target_os = "linux")]
 mod nginx;
+mod page;
 mod postgres;
 mod programs;
 mod push;
