@@ -1,5 +1,5 @@
-# Prometheus in agent mode on a vantage. It probes through blackbox_exporter on loopback, and pushes
-# the results to burnwatch. docs/sources.md has the commands that go with it.
+# Prometheus in agent mode on a vantage, in place of vmagent. It probes through blackbox_exporter on
+# loopback, and pushes the results to burnwatch. docs/sources.md has the commands that go with it.
 global:
   scrape_interval: 5m
   scrape_timeout: 30s

@@ -23,6 +23,7 @@ mod programs;
 mod push;
 mod readme;
 mod receivers;
+mod recipes;
 mod reference;
 mod rotate;
 mod secrets;
