@@ -4,7 +4,8 @@
 
 use serde_json::Value;
 
-use crate::runs::{Run, burnwatch, hour, json_lines, median, seeds};
+use crate::limits::hold;
+use crate::runs::{Run, burnwatch, hour, json_lines, median, picked, seeds};
 use crate::truth;
 
 const ALPHA: f64 = 0.95;
@@ -14,7 +15,7 @@ const SURGE_RUNS: u64 = 20;
 /// The truth comes from one run that is this many times as long.
 const TRUTH_TIMES: u32 = 12;
 const STATUSES: f64 = 240.0;
-const RATE_ALERTS: [&str; 7] = [
+pub const RATE_ALERTS: [&str; 8] = [
     "BetaNearFrontier",
     "BetaAboveFrontier",
     "MintingBehindBurn",
@@ -22,6 +23,7 @@ const RATE_ALERTS: [&str; 7] = [
     "PoolRunningDry",
     "QuotaRunningOut",
     "MassBurn",
+    "ReadersLosingAccess",
 ];
 
 struct Deployment {
@@ -30,6 +32,16 @@ struct Deployment {
     buffer: u32,
     days: u32,
     flags: &'static str,
+    /// `None` for a deployment that misses α.
+    limits: Option<Limits>,
+}
+
+#[derive(Clone, Copy)]
+struct Limits {
+    most_alerts_a_month: f64,
+    /// The least percentages of stalls and of surges that are called in time.
+    least_stalls: u32,
+    least_surges: u32,
 }
 
 const fn row(
@@ -39,7 +51,7 @@ const fn row(
     days: u32,
     flags: &'static str,
 ) -> Deployment {
-    Deployment { burns_per_day, label, buffer, days, flags }
+    Deployment { burns_per_day, label, buffer, days, flags, limits: None }
 }
 
 const PERSON: &str = "--lead-time 105m --jitter 0.41 --mint-calendar mon-fri~09:00-17:00";
@@ -47,46 +59,49 @@ const QUOTA: &str = "--lead-time 12m --jitter 0.25 --quota 50/week";
 
 #[rustfmt::skip]
 const DEPLOYMENTS: &[Deployment] = &[
-    row(10.0, "the paper's, 24 a day", 8, 120, ""),
+    row(10.0, "the paper's, 24 a day", 8, 120, "").healthy(0.59, 12, 80),
     row(24.0, "the paper's, 24 a day", 8, 120, ""),
-    row(50.0, "each loss on its own, in 2 h", 100, 60, "--lead-time 2h --jitter 0.25"),
-    row(48.0, "each on its own, in 1 h", 12, 60, "--lead-time 1h --jitter 0.25"),
-    row(3.0, "each on its own, in a day", 30, 360, "--lead-time 1d --jitter 0.25"),
+    row(50.0, "each loss on its own, in 2 h", 100, 60, "--lead-time 2h --jitter 0.25").healthy(0.19, 92, 0),
+    row(48.0, "each on its own, in 1 h", 12, 60, "--lead-time 1h --jitter 0.25").healthy(0.06, 62, 90),
+    row(3.0, "each on its own, in a day", 30, 360, "--lead-time 1d --jitter 0.25").healthy(0.06, 92, 90),
     row(12.0, "each on its own, in 6 h", 4, 120, "--lead-time 6h --jitter 0.25"),
-    row(5.0, "daily top-up", 20, 240, "--mint-calendar 04:00"),
+    row(5.0, "daily top-up", 20, 240, "--mint-calendar 04:00").healthy(0.06, 87, 80),
     row(10.0, "daily top-up", 8, 120, "--mint-calendar 04:00"),
-    row(1.0, "a person, in 0.5 to 3 working hours", 12, 720, PERSON),
+    row(1.0, "a person, in 0.5 to 3 working hours", 12, 720, PERSON).healthy(0.07, 84, 90),
     row(4.0, "that person", 6, 240, PERSON),
-    row(4.0, "in 12 min, up to 50 a week", 8, 240, QUOTA),
+    row(4.0, "in 12 min, up to 50 a week", 8, 240, QUOTA).healthy(0.06, 92, 85),
     row(9.0, "in 12 min, up to 50 a week", 8, 240, QUOTA),
-    row(6.0, "the paper's; burns in working hours", 20, 240, "--burn-calendar mon-fri~09:00-17:00"),
+    row(6.0, "the paper's; burns in working hours", 20, 240, "--burn-calendar mon-fri~09:00-17:00").healthy(0.1, 72, 90),
     row(10.0, "the paper's; burns in working hours", 4, 240, "--burn-calendar mon-fri~09:00-17:00"),
-    row(5.0, "the paper's; burns at 03:00", 16, 240, "--burn-calendar 03:00"),
-    row(20.0, "each on its own, in 20 min; 100 sites", 100, 90, "--lead-time 20m --jitter 0.25 --sites 100"),
+    row(5.0, "the paper's; burns at 03:00", 16, 240, "--burn-calendar 03:00").healthy(0.06, 82, 0),
+    row(20.0, "each on its own, in 20 min; 100 sites", 100, 90, "--lead-time 20m --jitter 0.25 --sites 100").healthy(0.06, 92, 0),
     row(4.0, "that person; 30 sites", 30, 240, "--lead-time 105m --jitter 0.41 --mint-calendar mon-fri~09:00-17:00 --sites 30"),
-
-        row(30.0, "three at a time, in 1 h", 16, 90, "--lead-time 1h --jitter 0.4 --concurrency 3"),
+    row(30.0, "three at a time, in 1 h", 16, 90, "--lead-time 1h --jitter 0.4 --concurrency 3").healthy(0.68, 87, 85),
     row(20.0, "two at a time, in 3 h", 10, 120, "--lead-time 3h --jitter 0.1 --concurrency 2"),
-    row(12.0, "one at a time, in a steady hour", 12, 120, "--lead-time 1h --jitter 0.2 --concurrency 1"),
-    row(0.5, "each on its own, in 2 days", 8, 900, "--lead-time 2d --jitter 0.5"),
-    row(16.0, "top-up every 6 h, up to 20 min late", 16, 90, "--mint-calendar every~6h~at~01:17 --late 20m"),
+    row(12.0, "one at a time, in a steady hour", 12, 120, "--lead-time 1h --jitter 0.2 --concurrency 1").healthy(0.13, 92, 90),
+    row(0.5, "each on its own, in 2 days", 8, 900, "--lead-time 2d --jitter 0.5").healthy(0.07, 37, 60),
+    row(16.0, "top-up every 6 h, up to 20 min late", 16, 90, "--mint-calendar every~6h~at~01:17 --late 20m").healthy(0.06, 80, 75),
     row(3.0, "top-up every 3 days, up to 2 h late", 7, 360, "--mint-calendar every~3d~at~23:00 --late 2h"),
-    row(1.0, "top-up on Sundays", 24, 720, "--mint-calendar sun~22:55"),
+    row(1.0, "top-up on Sundays", 24, 720, "--mint-calendar sun~22:55").healthy(0.06, 87, 90),
     row(4.0, "top-up on weekdays", 8, 240, "--mint-calendar mon-fri~08:30 --late 30m"),
     row(7.0, "daily run of at most 6", 20, 240, "--mint-calendar 12:00 --concurrency 6"),
-    row(2.0, "a person in Tehran, Sat to Wed", 18, 360, "--lead-time 1h --jitter 0.5 --mint-calendar sat-wed~08:00-16:00~+03:30"),
+    row(2.0, "a person in Tehran, Sat to Wed", 18, 360, "--lead-time 1h --jitter 0.5 --mint-calendar sat-wed~08:00-16:00~+03:30").healthy(0.08, 84, 90),
     row(5.0, "a person in California, one at a time", 8, 240, "--lead-time 40m --jitter 0.3 --concurrency 1 --mint-calendar mon-thu~10:00-20:00~-08:00"),
     row(16.0, "in 5 min, up to 12 a day", 10, 90, "--lead-time 5m --jitter 0.25 --quota 12/day"),
     row(4.0, "in 1 h, up to 100 in 30 days", 6, 480, "--lead-time 1h --jitter 0.25 --quota 100/month"),
-    row(8.0, "each in 2 h; burns in Beijing's hours", 16, 180, "--lead-time 2h --jitter 0.25 --burn-calendar mon-sat~08:00-18:00~+08:00"),
+    row(8.0, "each in 2 h; burns in Beijing's hours", 16, 180, "--lead-time 2h --jitter 0.25 --burn-calendar mon-sat~08:00-18:00~+08:00").healthy(0.06, 92, 70),
     row(5.0, "a person; burns at 22:30", 8, 240, "--lead-time 105m --jitter 0.41 --mint-calendar mon-fri~09:00-17:00 --burn-calendar 22:30"),
     row(6.0, "daily top-up; 20 sites", 20, 180, "--mint-calendar 04:00 --sites 20"),
-    row(10.0, "each in 2 h; 20 sites of two units", 40, 120, "--lead-time 2h --jitter 0.25 --sites 20"),
-    row(2.0, "each in 1 h; 5 units blocked for 3 h, twice a week", 12, 360, "--lead-time 1h --jitter 0.25 --passing 2/week:5:3h"),
+    row(10.0, "each in 2 h; 20 sites of two units", 40, 120, "--lead-time 2h --jitter 0.25 --sites 20").healthy(0.06, 92, 0),
+    row(2.0, "each in 1 h; 5 units blocked for 3 h, twice a week", 12, 360, "--lead-time 1h --jitter 0.25 --passing 2/week:5:3h").healthy(0.74, 82, 85),
     row(2.0, "each in 1 h; all blocked for 5 h, 4 times a week", 6, 360, "--lead-time 1h --jitter 0.25 --passing 4/week:6:5h"),
 ];
 
 impl Deployment {
+    const fn healthy(self, most_alerts_a_month: f64, least_stalls: u32, least_surges: u32) -> Self {
+        Self { limits: Some(Limits { most_alerts_a_month, least_stalls, least_surges }), ..self }
+    }
+
     fn hours(&self) -> f64 {
         f64::from(self.days) * 24.0
     }
@@ -170,15 +185,26 @@ impl Deployment {
             .count();
         let per_month = alerts as f64 / RUNS as f64 / (0.75 * f64::from(self.days) / 30.0);
 
+        let name = |figure| format!("{} a day, {}: {figure}", self.burns_per_day, self.label);
+        hold(name("predicted less true availability"), predicted - truth, -0.035..=0.015);
+        hold(name("time `ok`"), ok, if self.limits.is_some() { 0.98..=1.0 } else { 0.0..=0.01 });
+
         let required = typical("/required_buffer", f64::INFINITY);
         let buffer = if required.is_finite() {
             let required = required as u32;
-            format!("{required}: {:.3}; {}", self.truth(required), self.least_buffer(required))
+            let (gives, least) = (self.truth(required), self.least_buffer(required));
+            hold(name("availability with the required buffer"), gives, 0.945..);
+            hold(
+                name("required over least buffer"),
+                f64::from(required) / f64::from(least),
+                ..=1.2,
+            );
+            format!("{required}: {gives:.3}; {least}")
         } else {
             "none".to_owned()
         };
         let percent = |share: f64| format!("{:.0}%", share * 100.0);
-        let (stall, surge) = if truth >= ALPHA {
+        let (stall, surge) = if let Some(limits) = self.limits {
             // Half as much again as the frontier allows.
             let beyond = 1.5 * typical("/beta_star", 1.0) / typical("/beta/estimate", 1.0);
             let stall =
@@ -189,6 +215,11 @@ impl Deployment {
                 &RATE_ALERTS,
                 0,
             );
+            hold(name("alerts a month"), per_month, ..=limits.most_alerts_a_month);
+            hold(name("stalls called"), stall, f64::from(limits.least_stalls) / 100.0..);
+            if !surge.is_nan() {
+                hold(name("surges called"), surge, f64::from(limits.least_surges) / 100.0..);
+            }
             (
                 percent(stall),
                 if surge.is_nan() { "never empties".to_owned() } else { percent(surge) },
@@ -207,17 +238,11 @@ impl Deployment {
     }
 }
 
-/// `ROWS`, such as `3,7`, picks some of the deployments by their number.
 pub fn report() {
     println!(
         "| burns a day | minter | buffer | true availability | predicted | time `ok` | alerts a month \
          | `required_buffer`: what it gives; the least that would do | stall called in time \
          | surge called in time |\n|---|---|---|---|---|---|---|---|---|---|"
     );
-    let rows = std::env::var("ROWS").ok();
-    for (deployment, number) in DEPLOYMENTS.iter().zip(1..) {
-        if rows.as_ref().is_none_or(|rows| rows.split(',').any(|row| row.parse() == Ok(number))) {
-            deployment.report();
-        }
-    }
+    picked(DEPLOYMENTS).for_each(Deployment::report);
 }

@@ -1,6 +1,7 @@
 //! False alarms at a steady β of 0.4, and the delay when it jumps to 1.2.
 
 use crate::baselines::{self, STEP, Step};
+use crate::limits::hold;
 use crate::runs::{CANONICAL, Run, hour, median, percent, seeds};
 
 pub const ALARMS: [&str; 2] = ["BetaAboveFrontier", "MintingBehindBurn"];
@@ -43,10 +44,12 @@ pub fn report() {
     let row = |name: &str, [burns, mints]: [f64; 2]| {
         println!("| {name} | {} | {burns:.1} | {mints:.1} |", percent(false_alarms, steady.len()))
     };
-    row(
-        "burnwatch",
-        changed.each_ref().map(|trials| median(trials.iter().filter_map(|trial| trial.delay))),
-    );
+    let own =
+        changed.each_ref().map(|trials| median(trials.iter().filter_map(|trial| trial.delay)));
+    row("burnwatch", own);
+    hold("the share of runs with a false alarm", false_alarms as f64 / RUNS as f64, ..=0.145);
+    hold("hours to call tripled burns", own[0], ..=13.8);
+    hold("hours to call slower minting", own[1], ..=28.4);
 
     // Each baseline gets the threshold that gives it as many false alarms.
     let delays = |statistic: &dyn Fn(&[Step]) -> Vec<f64>| {

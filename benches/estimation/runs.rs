@@ -8,7 +8,7 @@ use serde_json::Value;
 
 pub const CANONICAL: &str = "canaries: [canary.example]\npools: [{name: news, session: 5h}]";
 /// 2026-01-01, when simulated deployments start.
-const START: f64 = 1_767_225_600.0;
+pub const START: f64 = 1_767_225_600.0;
 
 pub struct Run {
     /// Empty for a deployment with probes, which has too many.
@@ -57,6 +57,16 @@ impl Run {
         }
     }
 
+    /// What `burnwatch plan` says of this run's events.
+    pub fn plan(&self, config: &str, flags: &str) -> Value {
+        let folder = tempfile::tempdir().unwrap();
+        let events: String = self.events.iter().map(|event| format!("{event}\n")).collect();
+        std::fs::write(folder.path().join("events"), events).unwrap();
+        std::fs::write(folder.path().join("config"), config).unwrap();
+        let plan = burnwatch(folder.path(), &format!("plan events --config config --json {flags}"));
+        serde_json::from_str(&plan).unwrap()
+    }
+
     pub fn lines(&self, kind: &'static str) -> impl Iterator<Item = &Value> {
         self.output.iter().filter(move |line| line["kind"] == kind)
     }
@@ -91,6 +101,15 @@ const FIRST_SEED: u64 = 1_000_000;
 
 pub fn seeds<T: Send>(count: u64, run: impl Fn(u64) -> T + Send + Sync) -> Vec<T> {
     (FIRST_SEED..FIRST_SEED + count).into_par_iter().map(run).collect()
+}
+
+/// The `rows` of a table. `ROWS`, such as `3,7`, picks some by their number.
+pub fn picked<T>(rows: &[T]) -> impl Iterator<Item = &T> {
+    let wanted = std::env::var("ROWS").ok();
+    let is_wanted = move |number: u32| {
+        wanted.as_ref().is_none_or(|rows| rows.split(',').any(|row| row.parse() == Ok(number)))
+    };
+    rows.iter().zip(1..).filter_map(move |(row, number)| is_wanted(number).then_some(row))
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {

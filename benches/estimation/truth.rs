@@ -4,22 +4,27 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use crate::runs::hour;
+use crate::runs::hour_of;
 
 const SESSION_HOURS: f64 = 0.5;
 
-/// Each change in the number of live units: its hour, the site, and the change.
-fn changes(events: &[Value]) -> impl Iterator<Item = (f64, &str, i32)> {
+/// Each change in the number of units that serve, in order: its hour, the site, and the change.
+fn changes(events: &[Value]) -> Vec<(f64, &str, i32)> {
     let mut sites = HashMap::new();
-    events.iter().filter_map(move |event| {
-        let unit = event["unit"].as_str()?;
+    let change = |event| {
+        let event: &Value = event;
+        let unit = event["unit"].as_str().filter(|_| event["probe"] != false)?;
         let site = *sites.entry(unit).or_insert(event["site"].as_str().unwrap_or(""));
+        let is_loss = event["type"] == "burn" || event["type"] == "retire";
         Some((
-            hour(event),
+            hour_of(event.get("since").unwrap_or(&event["time"])),
             site,
-            if event["type"] == "burn" || event["type"] == "retire" { -1 } else { 1 },
+            if is_loss { -1 } else { 1 },
         ))
-    })
+    };
+    let mut changes: Vec<_> = events.iter().filter_map(change).collect();
+    changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+    changes
 }
 
 /// The share of sessions in the first `hours` that stayed reachable, averaged over sites.
@@ -49,7 +54,7 @@ pub fn availability(events: &[Value], hours: f64) -> f64 {
 /// The first hour from `since` on at which the pool has no more than `units`.
 pub fn falls_to(events: &[Value], units: u32, since: f64) -> f64 {
     let mut live = 0;
-    let falls = changes(events).find(|&(hour, _, change)| {
+    let falls = changes(events).into_iter().find(|&(hour, _, change)| {
         live += change;
         hour >= since && change < 0 && live <= units as i32
     });
