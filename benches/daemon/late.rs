@@ -13,7 +13,7 @@ const DAY: i64 = 86_400;
 const ALERTS: u32 = 15;
 
 /// A webhook receiver, and the bodies that it gets.
-fn receiver() -> (String, mpsc::Receiver<String>) {
+pub fn receiver() -> (String, mpsc::Receiver<String>) {
     let (listener, (heard, bodies)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
     let url = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {

@@ -1,14 +1,26 @@
 //! The figures in docs/performance.md: `cargo bench --bench daemon [-- SECTION…]`.
 //!
-//! It needs Linux, for the memory figures, and `victoria-metrics` on the PATH.
+//! It needs Linux, for the memory figures, and `victoria-metrics` and `prometheus-blackbox-exporter`
+//! on the PATH.
 
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+#[expect(dead_code, reason = "the tests use the rest of it")]
+#[path = "../../tests/it/support/bed.rs"]
+mod bed;
 mod daily;
 mod late;
 mod load;
+mod logs;
+mod memory;
+#[expect(dead_code, reason = "the tests use the rest of it")]
+#[path = "../../tests/it/support/mmdb.rs"]
+mod mmdb;
+mod neighbours;
 mod push;
 mod server;
+mod vantage;
+mod whole_loop;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -22,7 +34,7 @@ const PROBES: usize = 10_000_000;
 fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 14] = [
         ("push", push::push),
         ("postgres", push::postgres),
         ("ingest", ingest),
@@ -31,6 +43,12 @@ fn main() {
         ("restart", restart),
         ("late", late::late),
         ("daily", daily::daily),
+        ("neighbours", neighbours::neighbours),
+        ("burn-cost", neighbours::burn_cost),
+        ("memory", memory::memory),
+        ("logs", logs::logs),
+        ("vantage", vantage::vantage),
+        ("loop", whole_loop::whole_loop),
     ];
     for (_, section) in sections
         .iter()

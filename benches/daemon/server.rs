@@ -5,6 +5,7 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
+use serde_json::Value;
 use tempfile::TempDir;
 
 pub struct Server {
@@ -53,15 +54,24 @@ impl Server {
             .unwrap()
     }
 
+    /// The live units of the simulated pool.
+    pub fn live_units(&self) -> Vec<String> {
+        let ask = || self.connect().attempt("GET", "/api/v1/units?state=live&pool=news", b"");
+        let reply = std::iter::repeat_with(ask).find_map(Result::ok).unwrap();
+        let reply: Value = serde_json::from_str(&reply).unwrap();
+        let units = reply["units"].as_array().unwrap().iter();
+        units.map(|unit| unit["unit"].as_str().unwrap().to_owned()).collect()
+    }
+
     pub fn victoria_metrics() -> Self {
         Self::start("victoria-metrics", &["-storageDataPath=data"], "-httpListenAddr", "")
     }
 
     /// Its files go beside the build, since the usual temporary folder may be in memory.
-    fn start(program: &str, arguments: &[&str], listen_flag: &str, config: &str) -> Self {
+    pub fn start(program: &str, arguments: &[&str], listen_flag: &str, config: &str) -> Self {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         std::fs::write(folder.path().join("config"), config).unwrap();
-        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let address = free_address();
         let mut command = Command::new(program);
         command
             .args(arguments)
@@ -82,6 +92,10 @@ impl Server {
         _ = self.child.wait();
     }
 
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
     pub fn connect(&self) -> Connection {
         let deadline = Instant::now() + Duration::from_secs(60);
         loop {
@@ -95,9 +109,11 @@ impl Server {
     }
 
     pub fn mebibytes(&self, figure: &str) -> f64 {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
-        let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
-        line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
+        mebibytes(&self.child, figure)
+    }
+
+    pub fn cpu_time(&self) -> Duration {
+        cpu_time(&self.child)
     }
 
     pub fn bytes_on_disk(&self) -> f64 {
@@ -108,6 +124,22 @@ impl Server {
             .map(|file| file.unwrap().metadata().unwrap().len() as f64)
             .sum()
     }
+}
+
+pub fn free_address() -> SocketAddr {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+}
+
+pub fn mebibytes(process: &Child, figure: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.id())).unwrap();
+    let line = status.lines().find(|line| line.starts_with(figure)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() / 1024.0
+}
+
+pub fn cpu_time(process: &Child) -> Duration {
+    let stat = std::fs::read_to_string(format!("/proc/{}/stat", process.id())).unwrap();
+    let ticks = stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<u64>().unwrap());
+    Duration::from_millis(10 * ticks.sum::<u64>())
 }
 
 impl Drop for Server {
@@ -135,7 +167,8 @@ impl Connection {
         let mut reply = String::new();
         if head.iter().any(|line| line == "transfer-encoding: chunked") {
             while let length @ 1.. = u64::from_str_radix(&self.line(), 16).unwrap() {
-                self.0.by_ref().take(length + 2).read_to_string(&mut reply).unwrap();
+                self.0.by_ref().take(length).read_to_string(&mut reply).unwrap();
+                self.line();
             }
             self.line();
         }
