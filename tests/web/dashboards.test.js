@@ -49,6 +49,13 @@ for (const file of readdirSync("../../dashboards")) {
   });
 }
 
+// Unless a panel says otherwise, Grafana assumes 15 s scrapes, and takes a rate over a single minute.
+test("every rate has enough samples with Prometheus's default of a scrape a minute", () => {
+  const panels = readdirSync("../../dashboards").flatMap((file) => read(file).panels);
+  const rates = panels.filter(({ targets }) => targets.some(({ expr }) => expr.includes("$__rate_interval")));
+  assert.deepEqual(new Set(rates.map(({ interval }) => interval)), new Set(["1m"]));
+});
+
 test("the type check can fail", () => {
   const board = read("overview.json");
   board.panels[0].options.colorMode = "purple";

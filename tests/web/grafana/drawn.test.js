@@ -95,6 +95,7 @@ async function draw(name, panels, source, place, mayBeEmpty = []) {
 }
 
 const OVERVIEW = panelsOf("overview");
+const WITHOUT_QUOTA_OR_SPARES = ["Quota", "Time to release"];
 const MAIN = OVERVIEW.find(({ title }) => title.includes("against the frontier"));
 
 async function assertBetaIsNotSqueezed(page) {
@@ -112,7 +113,7 @@ test("every panel draws the demo, and every override has its field", async (t) =
   const source = { url, range: { from, to: Math.floor(Date.now() / 1000), step: 0.25 } };
 
   const [news, proxies, all] = ["news", "proxies", ".*"].map((pool) => ({ pool, region: "IR" }));
-  const overview = await draw("demo", OVERVIEW, source, news, ["Quota"]);
+  const overview = await draw("demo", OVERVIEW, source, news, WITHOUT_QUOTA_OR_SPARES);
   await assertBetaIsNotSqueezed(overview.page);
   const others = [
     await draw("demo-proxies", OVERVIEW, source, proxies),
@@ -146,7 +147,7 @@ test("the band's spikes are cut short, but never at the wrong side of the fronti
 
 test("the overview draws the real mirror list", async (t) => {
   const source = await backfilled(t, "mirrors", MIRROR_LIST, 6 * HOUR);
-  const { page, idle } = await draw("mirrors", OVERVIEW, source, { pool: "news", region: "all" }, ["Quota"]);
+  const { page, idle } = await draw("mirrors", OVERVIEW, source, { pool: "news", region: "all" }, WITHOUT_QUOTA_OR_SPARES);
   await assertBetaIsNotSqueezed(page);
   assert.deepEqual(idle, []);
 });
