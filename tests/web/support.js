@@ -35,7 +35,7 @@ export function launch(t, program, args) {
     }
     return output.match(pattern)[0];
   };
-  return { stop, prints };
+  return { stop, prints, pid: child.pid };
 }
 
 /** Starts the binary, and gives the URL that it prints. */
@@ -45,8 +45,8 @@ export async function start(t, ...args) {
 }
 
 /** A page, and all that went wrong on it: errors, and requests for anything but what is under `home`. */
-export async function open(url, home = url) {
-  const page = await browser.newPage({ viewport: { width: 1200, height: 900 }, locale: "en-GB" });
+export async function open(url, home = url, device = {}) {
+  const page = await browser.newPage({ viewport: { width: 1200, height: 900 }, locale: "en-GB", ...device });
   const faults = [];
   page.on("console", (message) => message.type() === "error" && faults.push(`${message.text()} ${message.location().url}`));
   page.on("pageerror", (error) => faults.push(error.message));
