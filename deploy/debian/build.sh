@@ -9,6 +9,7 @@ target=$(realpath "${CARGO_TARGET_DIR:-target}")
 binary=$target/release/burnwatch
 version=$("$binary" --version | cut -d ' ' -f 2)
 architecture=$(dpkg --print-architecture)
+maintainer="${DEBFULLNAME:-The burnwatch project} <${DEBEMAIL:-packages@burnwatch.example}>"
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 root=$scratch/debian/burnwatch
@@ -30,7 +31,9 @@ licences() {
 
 install -D -s "$binary" "$root/usr/bin/burnwatch"
 put etc/burnwatch/config.yaml < deploy/debian/config.yaml
-sed 's|/usr/local/bin/|/usr/bin/|' deploy/systemd/burnwatch.service | put lib/systemd/system/burnwatch.service
+for unit in burnwatch.service burnwatch-vantage.service; do
+    sed 's|/usr/local/bin/|/usr/bin/|' "deploy/systemd/$unit" | put "lib/systemd/system/$unit"
+done
 "$binary" completions bash | put usr/share/bash-completion/completions/burnwatch
 "$binary" completions zsh | put usr/share/zsh/vendor-completions/_burnwatch
 "$binary" completions fish | put usr/share/fish/vendor_completions.d/burnwatch.fish
@@ -41,6 +44,14 @@ cp -r README.md docs "$docs"
 cp -r config.example.yaml dashboards deploy/rotate.sh deploy/prometheus deploy/vantage "$docs/examples"
 { cat LICENSE; printf '\nThe licences of the libraries in the binary are in libraries.gz.\n'; } > "$docs/copyright"
 licences | gzip -9n > "$docs/libraries.gz"
+gzip -9n > "$docs/changelog.gz" << END
+burnwatch ($version) unstable; urgency=medium
+
+  * Build burnwatch $version. Its Git history lists the changes.
+
+ -- $maintainer  $(date -R -u -d "@${SOURCE_DATE_EPOCH:-$(date +%s)}")
+END
+put usr/share/lintian/overrides/burnwatch < deploy/debian/lintian-overrides
 
 install -D -t "$root/DEBIAN" deploy/debian/{postinst,prerm,postrm}
 echo /etc/burnwatch/config.yaml > "$root/DEBIAN/conffiles"
@@ -51,9 +62,9 @@ cat > "$root/DEBIAN/control" << END
 Package: burnwatch
 Version: $version
 Architecture: $architecture
-Maintainer: ${DEBFULLNAME:-The burnwatch project} <${DEBEMAIL:-packages@burnwatch.example}>
+Maintainer: $maintainer
 Installed-Size: $(du -sk "$root" | cut -f 1)
-Depends: adduser, ca-certificates, init-system-helpers, $libraries
+Depends: adduser, ca-certificates, init-system-helpers (>= 1.54~), $libraries
 Section: net
 Priority: optional
 Description: monitor for sites that rotate domains under censorship

@@ -13,7 +13,7 @@ database: sqlite:///var/lib/burnwatch/burnwatch.db
 #-   - {name: news, regions: [IR], buffer: 8} # you aim to keep 8 names live
 #- sources:
 #-   - {name: mirrors, kind: inventory, path: /etc/burnwatch/mirrors.txt}
-#-   - {name: tehran-1, kind: blackbox, url: "https://tehran-1.example:9115", region: IR}
-#-   - {name: outside, kind: blackbox, url: "http://127.0.0.1:9115", region: control}
+#-   - {kind: builtin, region: control}
+#- vantages: {listen: ":9719", urls: ["https://203.0.113.7:9719"]} # this server's public address
 #- receivers:
 #-   - {name: ops, kind: slack, url: {file: /etc/burnwatch/slack-url}, blocks: true}

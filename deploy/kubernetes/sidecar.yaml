@@ -55,7 +55,7 @@ spec:
       initContainers:
         # A native sidecar: it starts before the minter, and stops after it.
         - name: burnwatch
-          image: registry.example/burnwatch:0.1.0
+          image: registry.example/burnwatch:0.2.0
           restartPolicy: Always
           env:
             - {name: BURNWATCH_CONFIG, value: /etc/burnwatch/config.yaml}
