@@ -1,11 +1,9 @@
 //! The README's recipes, run exactly as they are printed but for their addresses.
 
-use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-use serde_json::json;
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -94,7 +92,7 @@ async fn the_trial_answers_each_question_and_prometheus_scrapes_it() {
     assert!(night.contains("m2.example was blocked"), "{night}");
 
     let [plan, _] = terminal.run_each(plan).await;
-    assert!(plan.contains("spares in reserve"), "{plan}");
+    assert!(plan.contains("hold 1 spare in reserve"), "{plan}");
     assert!(!terminal.run("burnwatch todo").await.contains("m2.example"));
 
     assert!(terminal.run("burnwatch units --state burned").await.contains("burned replaced"));
@@ -106,48 +104,73 @@ async fn the_trial_answers_each_question_and_prometheus_scrapes_it() {
     until("a scrape", async || prometheus.has_data("burnwatch_live_units == 2").await).await;
 }
 
-#[tokio::test]
-#[ignore = "takes a minute, since a round's probes are spread over that"]
-async fn the_config_probes_every_name_at_once_and_tells_an_outage_from_a_block() {
+/// Only the addresses and the pace differ from the README's, and the probers are kept to the test's own
+/// resolver.
+#[cfg(target_os = "linux")]
+#[tokio::test(flavor = "multi_thread")]
+async fn three_vantages_join_and_confirm_the_block_of_a_later_name_after_each_side_restarts() {
+    use crate::support::bed::{Bed, Rule};
+
     let ([config, start], terminal) = (recipes("Connect a deployment"), Terminal::new());
-    let exporter = async || Mock::new(|_| "probe_success 1\n").await;
-    let (inside, outside, slack) = (exporter().await, exporter().await, Mock::ok().await);
+    let (bed, door, slack) = (Bed::new(terminal.folder.path()), free_address(), Mock::ok().await);
+    let (country, outside) = (bed.way().await, bed.way().await);
+    let own_way = format!(
+        "every: 2s, resolver: '{}', ca_cert: ca.pem, allow_private: true, harmless_name: harmless.example",
+        outside.resolver
+    );
     let config = config
-        .replace("https://tehran-1.example:9115", &inside.url)
-        .replace("http://127.0.0.1:9115", &outside.url);
-    let names: Vec<_> = (0..8).map(unit).collect();
+        .replace("canary.example]", &format!("'canary.example:{}']", bed.port))
+        .replace(
+            "buffer: 8",
+            &format!("buffer: 3, confirm_after: 200ms, probe: {{port: {}}}", bed.port),
+        )
+        .replace("mirrors.txt", "mirrors.txt, every: 200ms")
+        .replace("region: control", &format!("region: control, {own_way}"))
+        .replace("\":9719\"", &format!("'{door}', every: 2s"))
+        .replace("203.0.113.7:9719", &door.to_string());
     terminal.write("config.yaml", &config);
-    terminal.write("mirrors.txt", &(names.join("\n") + "\n"));
+    terminal.write("mirrors.txt", &format!("{}\n{}\n", unit(0), unit(1)));
     terminal.write("slack-url", &format!("{}/hook\n", slack.url));
 
-    let (test_alert, serve) = start.split_once('\n').unwrap();
+    let [test_alert, serve, add] = start.lines().collect::<Vec<_>>().try_into().unwrap();
     terminal.run(test_alert).await;
     assert_eq!(slack.accepted().len(), 2);
-    let _daemon = terminal.serve(serve).await;
-    let canary = "canary.example".to_owned();
-    let expected: BTreeSet<_> =
-        names.iter().chain([&canary]).map(|name| format!("https://{name}/")).collect();
-    for exporter in [&inside, &outside] {
-        let asked = exporter.wait_for(expected.len()).await;
-        let targets = asked.iter().map(|seen| seen.parameters()["target"].clone());
-        assert_eq!(targets.collect::<BTreeSet<_>>(), expected);
-    }
+    let daemon = terminal.serve(serve).await;
+    let printed = terminal.run(add).await;
+    let start_vantages = || {
+        let start = |(line, number): (&str, u8)| {
+            let line = format!("env {line} --state {number} --budget 1000GB {}", country.flags());
+            Process(terminal.shell(&line).stderr(Stdio::null()).spawn().unwrap())
+        };
+        Vec::from_iter(printed.lines().filter(|line| !line.starts_with('#')).zip(0..).map(start))
+    };
+    let is_probed = async |name: &str| {
+        terminal.run("burnwatch units --json").await.split(name).nth(1).is_some_and(|rest| {
+            ["tehran-1", "tehran-2", "tabriz", "builtin"]
+                .iter()
+                .all(|vantage| rest.contains(vantage))
+        })
+    };
+    let vantages = start_vantages();
+    until("the first names to be probed", async || is_probed(&unit(1)).await).await;
 
-    // Later rounds would take too long to wait for, so the events of three hours are replayed. The origin
-    // is down from the 60th minute to the 105th, and the first name is blocked from the 120th.
-    let mut events: Vec<_> = (0..8).map(|number| event("adopt", number, 0.0)).collect();
-    for minute in (5..180).step_by(5) {
-        for (vantage, region) in [("tehran-1", "IR"), ("outside", "control")] {
-            events.extend(names.iter().chain([&canary]).map(|name| {
-                let is_down = (60..105).contains(&minute) && *name != canary;
-                let is_blocked = minute >= 120 && region == "IR" && *name == names[0];
-                let (ok, time) = (!is_down && !is_blocked, minute * 60);
-                json!({"type": "probe", "unit": name, "vantage": vantage, "region": region, "ok": ok, "time": time})
-            }));
-        }
-    }
-    terminal.write("hours.jsonl", &lines(events));
-    let findings = terminal.run("burnwatch replay hours.jsonl --config config.yaml --json").await;
-    let burns = json_lines(&findings).into_iter().filter(|finding| finding["kind"] == "burn");
-    assert_eq!(burns.map(|burn| burn["unit"].clone()).collect::<Vec<_>>(), [json!(names[0])]);
+    drop((daemon, vantages));
+    let (_daemon, _vantages) = (terminal.serve(serve).await, start_vantages());
+    terminal.write("mirrors.txt", &format!("{}\n{}\n{}\n", unit(0), unit(1), unit(2)));
+    until("the later name to be probed", async || is_probed(&unit(2)).await).await;
+    country.set(&unit(2), Rule::Reset);
+    until("the message", async || {
+        slack.accepted().iter().any(|seen| seen.body.contains("The name is blocked"))
+    })
+    .await;
+    let burned = terminal.run("burnwatch units --state burned").await;
+    assert!(burned.contains(&unit(2)) && burned.lines().count() == 2, "{burned}");
+
+    terminal.write("make-mirror", "#!/bin/sh\necho next.example\n");
+    terminal.run("chmod +x make-mirror").await;
+    let [replace] = recipes("Hold spares, and replace");
+    let [todo, rotated, serving] = terminal.run_each(replace).await;
+    assert!(todo.contains(&unit(2)) && todo.contains("The name is blocked"), "{todo}");
+    assert!(rotated.contains("1 item done"), "{rotated}");
+    assert!(serving.contains("next.example") && !serving.contains(&unit(2)), "{serving}");
 }
