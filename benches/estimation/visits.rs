@@ -212,7 +212,7 @@ pub const WORLDS: [(&str, World, Limits); 9] = [
     ("a tenth from the country", World { countries: &[("IR", 0.1, 3.5), ("US", 0.9, -6.0)], ..USUAL }, AIM),
     ("85% from the country", World { countries: &[("IR", 0.85, 3.5), ("DE", 0.15, 1.0)], ..USUAL }, AIM),
     ("noise of 40% by hour and 25% by day", World { hourly_noise: 0.4, daily_noise: 0.25, ..USUAL }, Limits { median_hours: 2.2, ..AIM }),
-    ("8% leak through a block", World { leak: 0.08, ..USUAL }, Limits { median_hours: 2.1, ..AIM }),
-    ("counts by the hour", World { window_seconds: 3600, ..USUAL }, Limits { median_hours: 2.8, ..AIM }),
-    ("3 names, with 200 to 30", World { sites: 3, sizes: (200.0, 30.0), ..USUAL }, Limits { found: 0.85, median_hours: 2.9, false_findings: 3.0 }),
+    ("8% leak through a block", World { leak: 0.08, ..USUAL }, AIM),
+    ("counts by the hour", World { window_seconds: 3600, ..USUAL }, Limits { median_hours: 2.3, ..AIM }),
+    ("3 names, with 200 to 30", World { sites: 3, sizes: (200.0, 30.0), ..USUAL }, Limits { found: 0.85, median_hours: 2.9, ..AIM }),
 ];

@@ -735,13 +735,15 @@ pub mod traffic {
     /// The evidence for a collapse or a return. At 12, the median block takes a quarter of an hour longer to
     /// find; at this, ten names have under one false alarm in ten months.
     pub const COLLAPSE_LOG_ODDS: f64 = 10.5;
-    /// The most that one window counts for, so that one log that is cut short proves nothing.
+    /// The most that a window of the shortest length counts for, so that ten odd minutes prove nothing.
     pub const MOST_WINDOW_LOG_ODDS: f64 = 8.0;
     /// With this much evidence against it, an audience no longer says what to expect of others.
     pub const DOUBT_LOG_ODDS: f64 = 4.0;
     /// A name with this many visits an hour from a country has half the weight that they would give it.
     pub const BUSY_HOURLY_VISITS: f64 = 30.0;
-    /// Visits from elsewhere count up to this many standard deviations above the usual.
+    /// Visits from elsewhere count up to this many times the usual, as on a news day, and this many
+    /// standard deviations above that.
+    pub const LARGEST_ACTIVITY_TIMES: f64 = 1.5;
     pub const CHANCE_DEVIATIONS: f64 = 2.0;
     /// A name that keeps less than this share of its visits from elsewhere is not before readers.
     pub const AWAY_SHARE: f64 = 0.25;
@@ -755,6 +757,9 @@ pub mod traffic {
     pub const LARGEST_SUCCESSOR_TIMES: f64 = 3.0;
     /// To have come back, an audience must be as large as for a name with this share of its usual visits.
     pub const LEAST_RETURN_SHARE: f64 = 0.7;
+    /// For visits that have gone to count as back, a country is taken to be at least this busy. It is far more
+    /// than leaks through a block of the other names, and puts a return at night off until the morning.
+    pub const LEAST_RETURN_LEVEL: f64 = 0.4;
     /// The visits and the time that it takes to know what is usual for an audience.
     pub const LEAST_USUAL_VISITS: f64 = 15.0;
     pub const SHORTEST_RECORD: Span = Span::hours(2);

@@ -98,6 +98,23 @@ fn a_blocked_name_that_is_then_withdrawn_has_not_recovered() {
 }
 
 #[test]
+fn a_blocked_name_has_not_recovered_when_all_the_others_are_blocked_too() {
+    let script = visited(40, |hour, unit, country| {
+        unless(country == "IR" && hour >= if unit == 0 { 10.0 } else { 14.0 }, 0.05)
+    });
+    assert_eq!(ledger(&script.run_with(BURN)), ["traffic u0 IR @600"]);
+}
+
+#[test]
+fn a_withdrawn_name_is_not_back_because_the_others_have_a_quiet_day() {
+    let script = visited(40, |hour, unit, country| match unit {
+        0 => unless(hour >= 10.0, if country == "DE" { 0.1 } else { 0.0 }),
+        _ => unless(hour >= 20.0, 0.1),
+    });
+    assert_eq!(ledger(&script.run_with(BURN)), [""; 0]);
+}
+
+#[test]
 fn what_only_looks_like_a_block_is_none() {
     type Trouble = fn(u32, &str) -> f64;
     let troubles: [(&str, Trouble); 9] = [

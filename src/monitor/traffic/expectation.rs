@@ -23,6 +23,8 @@ pub struct Expectation {
     by_chance: f64,
     /// The name's visits from elsewhere, and how many of those would have been usual.
     pub elsewhere: Tally,
+    /// The most that the window counts for, either way.
+    most_log_odds: f64,
 }
 
 /// Visits that came, beside those that were expected.
@@ -63,6 +65,7 @@ impl Expectation {
             spread: (noise * visits + by_chance).max(f64::EPSILON),
             by_chance,
             elsewhere,
+            most_log_odds: tuning::MOST_WINDOW_LOG_ODDS * (window.length / tuning::SHORTEST_WINDOW),
         }
     }
 
@@ -71,7 +74,7 @@ impl Expectation {
         let shape = self.visits / self.spread;
         let odds = seen * left.ln()
             + (seen + shape) * (self.spread.ln_1p() - (left * self.spread).ln_1p());
-        odds.clamp(-tuning::MOST_WINDOW_LOG_ODDS, tuning::MOST_WINDOW_LOG_ODDS)
+        odds.clamp(-self.most_log_odds, self.most_log_odds)
     }
 }
 
@@ -110,6 +113,14 @@ pub struct Level {
     pub level: f64,
     /// What one more visit would add to the level.
     grain: f64,
+}
+
+impl Level {
+    /// The level at which visits that have gone must come back. Where the other names have lost their visits
+    /// too, a trickle would otherwise pass for the usual share.
+    pub fn for_a_return(self) -> Self {
+        Self { level: self.level.max(tuning::LEAST_RETURN_LEVEL), ..self }
+    }
 }
 
 /// The weighted sums that a country's level comes from.

@@ -91,9 +91,11 @@ impl Name {
                 self.audiences.insert(country.clone(), Audience::default());
             }
         }
+        let is_away = self.is_away();
         // An audience's part in its name's activity. One that is in doubt has none.
         let part = |usual: Usual, country: &Region, audience: &Audience| {
             let peers = levels.beside(unit, country).filter(|_| audience.is_sound());
+            let peers = if is_away { peers.map(Level::for_a_return) } else { peers };
             usual(audience, window).zip(peers).map_or(Tally::default(), |(usual, peers)| Tally {
                 seen: window.visits(unit, country),
                 expected: usual * peers.level,
@@ -148,14 +150,18 @@ fn expect(
     const NONE: f64 = 1e-6;
     let doubt = audience.doubt()?;
     let Tally { seen, expected } = Some(elsewhere).filter(|tally| tally.expected > NONE)?;
-    let activity = if audience.has_collapsed() {
+    let (peers, activity) = if audience.has_collapsed() {
         // A name that was withdrawn after its block has the usual proportions again, and is no less blocked.
-        (seen / expected).max(tuning::LEAST_RETURN_SHARE)
+        (peers.for_a_return(), (seen / expected).max(tuning::LEAST_RETURN_SHARE))
     } else {
-        // A rush from elsewhere is no reason to expect more from this country.
-        let most =
-            expected * if audience.is_awaited() { tuning::LARGEST_SUCCESSOR_TIMES } else { 1.0 };
-        seen.min(most + tuning::CHANCE_DEVIATIONS * most.sqrt() + 1.0) / expected
+        // A rush from elsewhere is no reason to expect one from this country.
+        let times = if audience.is_awaited() {
+            tuning::LARGEST_SUCCESSOR_TIMES
+        } else {
+            tuning::LARGEST_ACTIVITY_TIMES
+        };
+        let most = expected * times;
+        (peers, seen.min(most + tuning::CHANCE_DEVIATIONS * most.sqrt() + 1.0) / expected)
     };
     Some(Expectation::new(usual, noise.variance() + doubt, peers, elsewhere, activity, window))
 }
