@@ -1,5 +1,7 @@
 //! What to change, in the lever that this operator has.
 
+use std::cmp::Ordering;
+
 use super::Status;
 use crate::model::calendar::Rhythm;
 use crate::model::world::Quota;
@@ -126,18 +128,25 @@ fn lead_time_advice(status: &Status) -> Option<String> {
         (needed.to_string(), now.to_string())
     };
     // Two times that read alike would ask for what is done already.
-    Some(match (in_runs, wanted == usual) {
-        (true, true) => format!(
-            "Topping the pool up every {usual} leaves no margin: do it more often{or_keep}."
-        ),
-        (true, false) => {
+    let against_today = if wanted == usual { Ordering::Equal } else { needed.cmp(&now) };
+    Some(match (in_runs, against_today) {
+        (true, Ordering::Less) => {
             format!("Top the pool up at least every {wanted}{or_keep}; you do so every {usual}.")
         }
-        (false, true) => format!(
+        (true, Ordering::Equal) => format!(
+            "Topping the pool up every {usual} leaves no margin: do it more often{or_keep}."
+        ),
+        (true, Ordering::Greater) => {
+            format!("Your top-up every {usual} will do: keep it within {wanted}.")
+        }
+        (false, Ordering::Less) => {
+            format!("Replace each loss within {wanted}{working}{or_keep}; you take about {usual}.")
+        }
+        (false, Ordering::Equal) => format!(
             "Replacing each loss in {usual}{working} leaves no margin: do it faster{or_keep}."
         ),
-        (false, false) => {
-            format!("Replace each loss within {wanted}{working}{or_keep}; you take about {usual}.")
+        (false, Ordering::Greater) => {
+            format!("Your usual {usual}{working} for each loss will do: keep it within {wanted}.")
         }
     })
 }

@@ -236,9 +236,12 @@ impl AlertName {
             ),
             Self::VantageSilent => match status.silent_vantages.as_slice() {
                 [] => "A vantage keeps falling silent.".to_owned(),
-                names => {
-                    format!("Probes have stopped coming from {}.", some_of(names, names.len()))
-                }
+                [name] => format!("The vantage {name} has stopped sending probes."),
+                names => format!(
+                    "{} vantages have stopped sending probes: {}.",
+                    names.len(),
+                    some_of(names, names.len())
+                ),
             },
             Self::VantageFaulty => match status.faulty_vantages.as_slice() {
                 [] => "A vantage keeps failing to reach names that are not blocked.".to_owned(),
@@ -281,6 +284,11 @@ impl AlertName {
             Self::ProbesSilent => "Probes are coming in again.".to_owned(),
             Self::TrafficSilent => "Counts of visits are coming in again.".to_owned(),
             Self::BlockSuspected => format!("No unit is under suspicion any more. {stock}"),
+            // A fault that lasts becomes a burn, which ends this alert but helps no reader.
+            Self::ServiceDown if status.sites_uncovered > 0 => format!(
+                "What is left needs new names, and no repair. {}",
+                Self::SiteUncovered.summary(status)
+            ),
             Self::ServiceDown => format!("No fault cuts readers off any more. {stock}"),
             Self::RepairNeeded => format!("No unit has a fault any more. {stock}"),
             Self::CertificateExpiring => {
@@ -308,7 +316,7 @@ impl AlertName {
             .warning_for_mints()
             .filter(|_| asks_for_mints && status.fit.dead_on_arrival.is_none());
         let action = self.usual_action(status);
-        warning.map_or(action.clone(), |warning| format!("{action} {warning}"))
+        if let Some(warning) = warning { format!("{action} {warning}") } else { action }
     }
 
     fn usual_action(self, status: &Status) -> String {

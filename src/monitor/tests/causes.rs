@@ -193,6 +193,8 @@ fn an_expired_certificate_is_never_a_takedown_but_a_lasting_error_page_is() {
         error.changes(AlertName::ServiceDown, crate::monitor::AlertState::Resolved).len(),
         1
     );
+    let resolution = AlertName::ServiceDown.resolution(error.last());
+    assert!(resolution.starts_with("What is left needs new names"), "{resolution}");
 }
 
 #[test]

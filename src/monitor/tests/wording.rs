@@ -80,6 +80,7 @@ fn advice_never_asks_for_what_is_done_already() {
     let (alike, apart) = (advice(11.99), advice(6.0));
     assert!(alike.starts_with("Topping the pool up every day leaves no margin"), "{alike}");
     assert!(apart.contains("every 12 hours") && apart.ends_with("you do so every day."), "{apart}");
+    assert_eq!(advice(36.0), "Your top-up every day will do: keep it within 3 days.");
 }
 
 #[test]
@@ -107,4 +108,9 @@ fn faulty_vantages_are_called_vantages() {
     assert!(summary(&["out"]).starts_with("The vantage out cannot reach even names"));
     let both = summary(&["out", "tehran"]);
     assert!(both.starts_with("2 vantages cannot") && both.ends_with(": out, tehran."), "{both}");
+    let silent = Status { silent_vantages: vec!["outside".parse().unwrap()], ..run.last().clone() };
+    assert_eq!(
+        AlertName::VantageSilent.summary(&silent),
+        "The vantage outside has stopped sending probes."
+    );
 }
