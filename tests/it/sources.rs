@@ -76,7 +76,8 @@ async fn an_inventory_is_followed_across_a_flicker_a_restart_and_failures() {
 #[tokio::test]
 async fn a_source_selects_its_entries_and_warns_of_names_that_change_at_each_fetch() {
     let server = Mock::new(|seen| {
-        let link = format!("vless://id@192.0.2.1:443?sni=r{}.secret.example", seen.number);
+        let link =
+            format!("vless://id@192.0.2.1:443?security=tls&sni=r{}.secret.example", seen.number);
         json!({"links": [link], "help": "https://stranger.example"}).to_string()
     })
     .await;

@@ -12,19 +12,17 @@ pub use self::columns::Columns;
 use self::columns::{MAX_COLUMNS, Meanings};
 use self::dates::Dates;
 use super::fields::{Defaults, Field, Fields, Recent, Value};
-use super::formats::PassedOver;
+use super::formats::{PassedOver, inventory};
 use super::{BadEvent, Batch, Event, Problem};
-use crate::types::time::{Span, Time};
 use crate::types::words::listed;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How far down a title and notes may push the header.
 const MAX_TITLE_LINES: usize = 50;
-/// A spreadsheet's number for any day is less than this when it is read as Unix seconds.
-const LAST_DAY_NUMBER: Span = Span::days(1);
 const TIMES: [Field; 3] = [Field::Time, Field::Since, Field::CertificateExpires];
 /// What people and programs put in a cell that has no time.
-const NO_TIME: [&str; 10] = ["", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nat"];
+const NO_TIME: [&str; 13] =
+    ["", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nat", "no", "not yet", "false"];
 /// What a spreadsheet shows for a formula that fails. A row that starts with one is no comment.
 const FORMULA_ERRORS: [&str; 8] =
     ["#DIV/0!", "#ERROR!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
@@ -58,20 +56,28 @@ impl Table<'_> {
             let start = after_last + gap.count();
             line += memchr::memchr_iter(b'\n', &self.body[counted..start]).count();
             counted = start;
+            // A cell whose quote is never closed takes in all the rows after it.
+            let last = record.iter().next_back().unwrap_or_default();
+            if last.trim_end().contains('\n') && self.body.ends_with(last.as_bytes()) {
+                return Err(BadEvent {
+                    line,
+                    problem: Problem::general("a quote is never closed"),
+                });
+            }
             Ok((line, record))
         })
     }
 
     fn dates(&self, meanings: &Meanings) -> Dates {
         let (mut dates, mut all) = (Dates::default(), Dates::default());
-        for (_, record) in self.rows().flatten().filter(|(_, row)| !says_nothing(row)) {
+        let rows = || self.rows().flatten().map(|(_, row)| row).filter(|row| !says_nothing(row));
+        for record in rows() {
             let cells = cells(&record, meanings).filter(|(field, cell)| needs_table(*field, cell));
             cells.for_each(|(_, cell)| dates.learn(cell));
-            record
-                .iter()
-                .map(bare)
-                .filter(|cell| dates::is_surely_a_date(cell))
-                .for_each(|cell| all.learn(cell));
+        }
+        for record in rows() {
+            let alike = record.iter().map(bare).filter(|cell| dates.is_written_alike(cell));
+            alike.for_each(|cell| all.learn(cell));
         }
         dates.narrowed_by(&all)
     }
@@ -122,7 +128,7 @@ impl Layout {
                 passed_over.add(format_args!("line {line}: {cause}"));
                 continue;
             }
-            let fields = self.fields(&record, &meanings, |cell| dates.read(cell)).map_err(blame)?;
+            let fields = self.fields(&record, &meanings, || &dates).map_err(blame)?;
             if let Some(event) = self.event(fields, &defaults, &mut recent).map_err(blame)? {
                 batch.push(event, line);
             }
@@ -196,8 +202,8 @@ impl Layout {
         let is_blank = |time: &str| NO_TIME.iter().any(|blank| blank.eq_ignore_ascii_case(time));
         if may_be_title && (record.len() < meanings.len() || is_no_host) {
             Some("it is a title or a header")
-        } else if self.columns.is_some() && cell(Field::Unit) == Some("") {
-            Some("it has no unit")
+        } else if self.columns.is_some() && is_no_host {
+            Some("it has no host name")
         } else {
             // In a column such as "blocked on", that means that it has not happened.
             (defaults.time.is_none() && cell(Field::Time).is_some_and(is_blank))
@@ -205,12 +211,12 @@ impl Layout {
         }
     }
 
-    /// One row's fields, where `read_time` gives the times that only the whole table can settle.
-    fn fields<'a>(
+    /// One row's fields. `dates` is asked for only if a time needs the whole table to settle it.
+    fn fields<'a, 'd>(
         &self,
         record: &'a StringRecord,
         meanings: &Meanings,
-        read_time: impl Fn(&str) -> Option<Time>,
+        dates: impl Fn() -> &'d Dates,
     ) -> Result<Fields<'a>, Problem> {
         let mut further = record.iter().skip(meanings.len());
         if self.columns.is_none() && further.any(|cell| !bare(cell).is_empty()) {
@@ -220,13 +226,37 @@ impl Layout {
         }
         let mut fields = Fields::default();
         for (field, cell) in cells(record, meanings) {
-            let time = needs_table(field, cell).then(|| read_time(cell)).flatten();
-            fields.set(
-                field,
-                Value::Text(time.map_or(Cow::from(cell), |time| time.to_string().into())),
-            )?;
+            let text = if needs_table(field, cell) {
+                self.time(field, cell, dates())?
+            } else if field == Field::Unit
+                && let Some(server) = inventory::server_of_link(cell)
+            {
+                server
+                    .map_err(|cause| Problem::new("unit", format!("{cause:#}")))?
+                    .reveal()
+                    .to_owned()
+                    .into()
+            } else {
+                cell.into()
+            };
+            fields.set(field, Value::Text(text))?;
         }
         Ok(fields)
+    }
+
+    /// The time in `cell`, in a form that needs no table.
+    fn time<'a>(
+        &self,
+        field: Field,
+        cell: &'a str,
+        dates: &Dates,
+    ) -> Result<Cow<'a, str>, Problem> {
+        // Only a table of our own form, as a simulation writes it, counts seconds from 0.
+        if dates.is_stray_number(cell) && (self.columns.is_some() || dates.counts_days()) {
+            let cause = "its column may hold a spreadsheet's day numbers, but not all in it are: write the date as 2026-01-31";
+            return Err(Problem::new(field.name(), cause));
+        }
+        Ok(dates.read(cell).map_or(cell.into(), |time| time.to_string().into()))
     }
 
     /// The event that one row stands for, if any.
@@ -243,18 +273,15 @@ impl Layout {
         if !fields.translate_table_words() {
             return Ok(None);
         }
-        let event = fields.event(defaults, recent)?;
-        if self.columns.is_some() && event.timed && event.time < Time::EPOCH + LAST_DAY_NUMBER {
-            let cause = "could be a spreadsheet's day number, but not all in its column are: write the date as 2026-01-31";
-            return Err(Problem::new("time", cause));
-        }
-        Ok(Some(event))
+        fields.event(defaults, recent).map(Some)
     }
 }
 
 fn says_nothing(row: &StringRecord) -> bool {
     let first = bare(row.get(0).unwrap_or_default());
-    let is_comment = first.starts_with('#') && !FORMULA_ERRORS.contains(&first);
+    let is_numbered =
+        row.len() > 1 && first.strip_prefix('#').is_some_and(|rest| rest.parse::<u32>().is_ok());
+    let is_comment = first.starts_with('#') && !is_numbered && !FORMULA_ERRORS.contains(&first);
     is_comment || row.iter().all(|cell| bare(cell).is_empty())
 }
 

@@ -1,4 +1,5 @@
 use super::*;
+use crate::types::time::Time;
 
 const NOW: Time = Time::from_millis(1_800_000_000_000);
 
@@ -50,12 +51,13 @@ fn columns_are_found_by_their_titles_however_those_are_written() {
 }
 
 #[test]
-fn numbers_are_days_only_if_all_in_the_table_can_be() {
+fn numbers_are_days_if_all_can_be_and_a_stray_one_among_days_is_refused() {
     assert_eq!(
         times(&["46054.25", "46055,5", "46056", "2026-02-04", "1770249600"]).unwrap(),
         "2026-02-01T06:00, 2026-02-02T12:00, 2026-02-03T00:00, 2026-02-04T00:00, 2026-02-05T00:00"
     );
     assert_eq!(times(&["46054", "90000"]).unwrap(), "1970-01-01T12:47, 1970-01-02T01:00");
+    assert!(times(&["46054", "46055", "0"]).unwrap_err().starts_with("line 4: field `time`"));
 }
 
 #[test]
@@ -89,6 +91,27 @@ fn an_order_that_the_table_leaves_open_is_not_guessed() {
 fn another_columns_dates_can_settle_the_order() {
     let sheet = "name,made,lost,version\na.example,30/01/2026,03/02/2026,1.13.20\n";
     assert_eq!(burns("unit=name,time=lost", sheet), Ok(("a.example 2026-02-03".to_owned(), 0)));
+    let written_otherwise = "name,made,lost\na.example,01/13/2026,05.02.2026\n";
+    assert!(burns("unit=name,time=lost", written_otherwise).unwrap_err().contains("ambiguous"));
+}
+
+#[test]
+fn a_sheets_rows_are_read_or_counted_and_a_link_is_its_server() {
+    let sheet = "#,name,lost\n#1,a.example,2026-02-05\n#2,tbd,2026-02-05\n#3,b.example,no\n,Total,2\n\
+                 #4,https://t.me/proxy?server=c.example&port=443&secret=ee00,2026-02-06\n";
+    assert_eq!(
+        burns("unit=name,time=lost", sheet),
+        Ok(("a.example 2026-02-05, c.example:443 2026-02-06".to_owned(), 3))
+    );
+}
+
+#[test]
+fn a_quote_that_is_never_closed_does_not_swallow_the_rows_after_it() {
+    let sheet =
+        |note| format!("name,lost,note\na.example,2026-02-05,{note}\nb.example,2026-02-06,\n");
+    let refusal = burns("unit=name,time=lost", &sheet("\"oops")).unwrap_err();
+    assert_eq!(refusal, "line 2: a quote is never closed");
+    assert!(burns("unit=name,time=lost", &sheet("\"two\nlines\"")).is_ok());
 }
 
 #[test]

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::List;
 use super::document::{items, text};
-use super::server::{Details, Security, Server, with_port};
+use super::server::{Details, Security, Server, is_plain_by_default, with_port};
 
 /// Where Clash, early Clash, sing-box and Xray, sing-box for WireGuard, and SIP008 list their proxies.
 const PROXY_LISTS: [&str; 5] = ["proxies", "Proxy", "outbounds", "endpoints", "servers"];
@@ -76,7 +76,9 @@ pub fn add_servers(list: &mut List, document: &Value) {
 }
 
 fn listed(config: &Value) -> impl Iterator<Item = &Value> {
-    PROXY_LISTS.iter().filter_map(|key| config[key].as_array()).flatten()
+    let providers = config["proxy-providers"].as_object().into_iter().flat_map(|all| all.values());
+    let inline = providers.map(|provider| &provider["payload"]);
+    PROXY_LISTS.iter().map(|key| &config[key]).chain(inline).filter_map(Value::as_array).flatten()
 }
 
 fn is_proxy(entry: &Value) -> bool {
@@ -103,16 +105,18 @@ fn details(proxy: &Value, config: &Value) -> Details {
     let says = |places: &[&str], word: &str| text(proxy, places).eq_ignore_ascii_case(word);
     let insecure =
         ["/skip-cert-verify", "/tls/insecure", "/streamSettings/tlsSettings/allowInsecure"];
+    let lacks_tls = if is_plain_by_default(&text(proxy, &["/type", "/protocol"])) {
+        !says(&["/tls/enabled", "/tls"], "true") && !says(&["/streamSettings/security"], "tls")
+    } else {
+        says(&["/tls/enabled", "/tls"], "false") || says(&["/streamSettings/security"], "none")
+    };
     let security = if proxy["reality-opts"].is_object()
         || says(&["/tls/reality/enabled"], "true")
         || says(&["/streamSettings/security"], "reality")
         || says(&["/type"], "shadowtls")
     {
         Security::Borrowed
-    } else if says(&insecure, "true")
-        || says(&["/tls/enabled", "/tls"], "false")
-        || says(&["/streamSettings/security"], "none")
-    {
+    } else if says(&insecure, "true") || lacks_tls {
         Security::Unverified
     } else {
         Security::Verified

@@ -10,41 +10,47 @@ use crate::types::words::is_slip;
 const RESERVE: &str = "reserve";
 /// A list may have this many lines that are no entry, however few hosts it has.
 const FEW_ODD_LINES: usize = 4;
+const PAGE_STARTS: [&str; 5] = ["<!doc", "<html", "<head", "<body", "<?xml"];
+const GAPS: [char; 3] = [' ', '\t', '|'];
 
 /// Odd lines are passed over, unless the text is mostly those. Then it is some other file, such as an
 /// error page, and the few lines that read as hosts are not the list.
 pub fn read(list: &mut List, text: &str) -> Result<()> {
     let start = String::from_iter(text.trim_start().chars().take(5)).to_lowercase();
-    ensure!(!["<!doc", "<html", "<?xml"].contains(&&*start), "it is a web page, not a list");
-    let subscription = link::from_base64(text).filter(|plain| plain.contains("://"));
+    ensure!(!PAGE_STARTS.contains(&&*start), "it is a web page, not a list");
+    let uncommented = String::from_iter(text.split(['\n', '\r']).filter_map(content));
+    let subscription = link::from_base64(&uncommented).filter(|plain| plain.contains("://"));
     let text = subscription.map_or_else(|| text.replace("\r\n", "\n"), |plain| plain + "\n");
     list.has_details = true;
     let (mut odd, mut hosts, mut has_links) = (PassedOver::default(), 0, false);
     for (line, number) in text.split_inclusive(['\n', '\r']).zip(1..) {
-        let Some(content) = content(line) else { continue };
-        let link = link::proxy(content).or_else(|| link::bridge(content));
-        has_links |= link.is_some();
-        let read = match link {
-            Some(server) => server.map(|server| (server, Entry::default())),
-            None => host_with_details(content, list),
-        };
-        match read.with_context(|| format!("line {number}")) {
-            Ok((server, entry)) => {
-                let unit = list.unit_of(server);
-                hosts += 1;
-                if line.ends_with(['\n', '\r']) {
-                    list.add(unit, entry);
-                } else {
-                    list.unfinished = Some((unit, entry));
+        let mut entries = content(line).into_iter().flat_map(entries).peekable();
+        while let Some(text) = entries.next() {
+            let link = link::proxy(text).or_else(|| link::bridge(text));
+            has_links |= link.is_some();
+            let read = match link {
+                Some(server) => server.map(|server| (server, Entry::default())),
+                None => host_with_details(text, list),
+            };
+            match read.with_context(|| format!("line {number}")) {
+                Ok((server, entry)) => {
+                    let unit = list.unit_of(server);
+                    hosts += 1;
+                    if line.ends_with(['\n', '\r']) || entries.peek().is_some() {
+                        list.add(unit, entry);
+                    } else {
+                        list.unfinished = Some((unit, entry));
+                    }
                 }
+                Err(cause) => odd.add(cause),
             }
-            Err(cause) => odd.add(cause),
         }
     }
     let is_other_file = !has_links && (hosts == 0 || odd.count() > hosts.max(FEW_ODD_LINES));
     if let Some(first) = odd.first_cause().filter(|_| is_other_file) {
         bail!("it is no list of a known kind ({first})");
     }
+    list.has_prose = !has_links && odd.count() > 0;
     list.passed_over = odd;
     Ok(())
 }
@@ -57,6 +63,20 @@ fn content(line: &str) -> Option<&str> {
     let content =
         content.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(content);
     Some(content).filter(|content| !content.is_empty() && !content.starts_with('#'))
+}
+
+/// The entries of a line. It has one, unless several links or URLs have been run together.
+fn entries(line: &str) -> impl Iterator<Item = &str> {
+    let is_url = |text: &str| text.starts_with("https://") || text.starts_with("http://");
+    let starts_another = move |gap: &usize| {
+        let word = line[gap + 1..].split(GAPS).next().unwrap_or_default();
+        link::proxy(word).is_some() || is_url(line) && is_url(word)
+    };
+    let ends = line.match_indices(GAPS).map(|(gap, _)| gap).filter(starts_another);
+    let mut start = 0;
+    ends.chain([line.len()])
+        .map(move |end| line[std::mem::replace(&mut start, end)..end].trim_matches(GAPS))
+        .filter(|entry| !entry.is_empty())
 }
 
 /// Reads `a.example site=news provider="Some Cloud" reserve`.

@@ -9,7 +9,7 @@ use serde_json::Value;
 use url::form_urlencoded;
 
 use super::document::text;
-use super::server::{Details, Security, Server, is_telegrams, with_port};
+use super::server::{Details, Security, Server, is_plain_by_default, is_telegrams, with_port};
 
 /// Links of these kinds may leave out the credential.
 const OPEN: [&str; 7] = ["hysteria2", "hy2", "hysteria", "socks", "socks4", "socks5", "socks5h"];
@@ -42,8 +42,10 @@ fn server(scheme: &str, rest: &str) -> Result<Server> {
     let (body, label) = rest.split_once('#').unwrap_or((rest, ""));
     let (body, query) = body.split_once('?').unwrap_or((body, ""));
     // A password that holds `?` or `#` is cut short above, and must not pass for a host.
-    let may_be_cut = query.contains('@') || label.contains('@');
-    let mut details = details(&Query(query), label);
+    let has_server =
+        |text: &str| text.split('@').skip(1).any(|after| authority(after).contains(['.', ':']));
+    let may_be_cut = has_server(query) || has_server(label);
+    let mut details = details(scheme, &Query(query), label);
     let decoded = from_base64(body.trim_end_matches('/'));
     let address = match (body.rsplit_once('@'), decoded) {
         (Some((_, server)), _) => authority(server),
@@ -52,7 +54,11 @@ fn server(scheme: &str, rest: &str) -> Result<Server> {
                 details = vmess_details(&fields);
                 with_port(&text(&fields, &["/add"]), &text(&fields, &["/port"]))
             }
-            Err(_) if scheme == "ssr" => ssr_address(&plain).context("it is cut short")?,
+            Err(_) if scheme == "ssr" => {
+                let (address, query) = plain.split_once("/?").unwrap_or((&plain, ""));
+                details.label = from_base64(&Query(query).get(&["remarks"])).unwrap_or_default();
+                ssr_address(address).context("it is cut short")?
+            }
             Err(_) => {
                 authority(plain.rsplit_once('@').context("it has no `@` before its server")?.1)
             }
@@ -79,7 +85,7 @@ fn authority(text: &str) -> String {
 
 /// The host and port are followed by a protocol, a cipher, a disguise and the password.
 fn ssr_address(plain: &str) -> Option<String> {
-    Some(authority(plain.split("/?").next()?.rsplitn(5, ':').nth(4)?))
+    Some(authority(plain.rsplitn(5, ':').nth(4)?))
 }
 
 struct Query<'a>(&'a str);
@@ -97,11 +103,12 @@ impl Query<'_> {
     }
 }
 
-fn details(query: &Query<'_>, label: &str) -> Details {
+fn details(scheme: &str, query: &Query<'_>, label: &str) -> Details {
     let is_insecure = is_on(&query.get(&["allowInsecure", "allow_insecure", "insecure"]));
     let security = match &*query.get(&["security"]).to_lowercase() {
         kind if kind == "reality" || !query.get(&["pbk"]).is_empty() => Security::Borrowed,
         kind if kind == "none" || is_insecure => Security::Unverified,
+        "" if is_plain_by_default(scheme) => Security::Unverified,
         _ => Security::Verified,
     };
     let label = form_urlencoded::parse(label.as_bytes()).next().unwrap_or_default().0;
@@ -147,7 +154,11 @@ fn telegram_query(link: &str) -> Option<Query<'_>> {
 pub fn bridge(line: &str) -> Option<Result<Server>> {
     let mut words = line.split_whitespace().peekable();
     let keyword = words.next_if(|word| word.eq_ignore_ascii_case("bridge"));
-    let transport = words.next_if(|word| !word.contains(['.', ':']));
+    // Tor's other settings, such as `SocksPort`, are written with capitals.
+    let is_transport = |letter: char| {
+        letter.is_ascii_lowercase() || letter.is_ascii_digit() || "_-".contains(letter)
+    };
+    let transport = words.next_if(|word| word.chars().all(is_transport));
     let address = words.next().filter(|word| word.parse::<SocketAddr>().is_ok())?;
     let is_fingerprint = |word: &&str| {
         word.len() == FINGERPRINT_DIGITS && word.bytes().all(|byte| byte.is_ascii_hexdigit())
@@ -166,7 +177,8 @@ pub fn bridge(line: &str) -> Option<Result<Server>> {
     Some(host.and_then(Server::plain))
 }
 
-/// Text in either base64 alphabet, padded or not, on any number of lines.
+/// Text in either base64 alphabet, padded or not, on any number of lines. Panels cut labels short in the
+/// middle of a letter, so it need not all be UTF-8.
 pub fn from_base64(text: &str) -> Option<String> {
     let text = text.trim_end().trim_end_matches("%3D").trim_end_matches('=');
     let standard = text.bytes().filter(|byte| !byte.is_ascii_whitespace()).map(|byte| match byte {
@@ -174,5 +186,6 @@ pub fn from_base64(text: &str) -> Option<String> {
         b'_' => b'/',
         other => other,
     });
-    String::from_utf8(STANDARD_NO_PAD.decode(standard.collect::<Vec<_>>()).ok()?).ok()
+    let bytes = STANDARD_NO_PAD.decode(standard.collect::<Vec<_>>()).ok()?;
+    Some(String::from_utf8_lossy(&bytes).into_owned())
 }

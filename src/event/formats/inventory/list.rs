@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, anyhow};
 use serde::{Deserialize, Serialize};
 
-use super::server::{Server, UnitFrom};
+use super::server::{Server, UnitFrom, is_real_name};
 use crate::event::formats::PassedOver;
 use crate::types::name::{ProviderName, Site, Unit};
 
@@ -24,6 +24,8 @@ pub struct List {
     /// Whether people state its entries' details, so that a change in them is meant.
     pub has_details: bool,
     pub passed_over: PassedOver,
+    /// Whether it is a list of plain hosts with lines of other text among them.
+    pub(super) has_prose: bool,
     unit_from: Option<UnitFrom>,
     /// The names behind each address, while nobody has said which of the two is the unit.
     names: BTreeMap<Unit, BTreeSet<Unit>>,
@@ -54,6 +56,12 @@ impl List {
     /// What to tell the operator if it may have more units than were counted.
     pub fn warning(&self) -> Option<&'static str> {
         self.names.values().any(|names| names.len() > 1).then_some(SHARED_ADDRESS)
+    }
+
+    /// Whether it could be an error message in which something reads as a host.
+    pub(super) fn may_be_a_message(&self) -> bool {
+        let is_host = |unit: &Unit| unit.address().is_some() || is_real_name(unit);
+        self.has_prose || !self.units.keys().any(is_host)
     }
 
     /// A unit's first entry stands.

@@ -18,6 +18,12 @@ pub use self::reader::{ListFormat, ListReader};
 pub use self::select::Select;
 pub use self::server::UnitFrom;
 pub use self::tracker::{ListRules, Removal, Tracker};
+use crate::types::name::Unit;
+
+/// The server that a proxy's link leads to, with none of its credential. `None` if `text` is no such link.
+pub fn server_of_link(text: &str) -> Option<anyhow::Result<Unit>> {
+    link::proxy(text).map(|server| server.map(|server| server.address))
+}
 
 #[cfg(test)]
 mod tests;

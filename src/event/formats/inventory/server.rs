@@ -1,5 +1,7 @@
 //! A proxy as its clients are told of it, in a link or a config. Its credentials go no further.
 
+use std::net::Ipv4Addr;
+
 use anyhow::{Result, bail, ensure};
 use serde::Deserialize;
 
@@ -19,7 +21,7 @@ const STAND_INS: [&str; 7] =
 /// The hosts of links to Telegram's channels and proxies.
 const TELEGRAM_HOSTS: [&str; 3] = ["t.me", "telegram.me", "telegram.dog"];
 /// Endings that are not public, but that servers in a trial or a private network have.
-const PRIVATE_ENDINGS: [&str; 5] = ["example", "test", "internal", "lan", "local"];
+const PRIVATE_ENDINGS: [&str; 6] = ["example", "test", "internal", "lan", "local", "i2p"];
 
 /// Which of a proxy's two names is the unit.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, clap::ValueEnum)]
@@ -59,6 +61,11 @@ pub enum Security {
     Unverified,
     /// It poses as a stranger's site, as REALITY and ShadowTLS do.
     Borrowed,
+}
+
+/// Whether a proxy of this protocol has TLS only if its link or config says so.
+pub fn is_plain_by_default(protocol: &str) -> bool {
+    ["vless", "vmess"].iter().any(|plain| plain.eq_ignore_ascii_case(protocol))
 }
 
 impl Details {
@@ -103,8 +110,8 @@ impl Server {
         match address.address() {
             Some(ip) => ensure!(!ip.is_unspecified(), "it is a placeholder, not a server"),
             None => ensure!(
-                !ending(host).bytes().all(|byte| byte.is_ascii_digit()),
-                "it is a number, not a host name"
+                !ending(host).bytes().any(|byte| byte.is_ascii_digit()) || is_real_name(&address),
+                "it is a number or a code, not a host name"
             ),
         }
         Ok(Self { address, name: None })
@@ -114,7 +121,9 @@ impl Server {
     pub fn proxy(address: &str, details: &Details) -> Result<Self> {
         let (Self { address, .. }, name) = (Self::plain(address)?, details.own_name());
         let can_be_reached = match address.address() {
-            Some(ip) => !ip.to_canonical().is_loopback() && !ip.is_multicast(),
+            Some(ip) => {
+                !ip.to_canonical().is_loopback() && !ip.is_multicast() && ip != Ipv4Addr::BROADCAST
+            }
             None => is_real_name(&address),
         };
         // Some of the stand-ins belong to a CDN, and do lead to a name behind it.
@@ -148,7 +157,7 @@ fn ending(host: &str) -> &str {
 }
 
 /// Whether it is under a top-level domain that exists.
-fn is_real_name(unit: &Unit) -> bool {
+pub fn is_real_name(unit: &Unit) -> bool {
     let host = unit.host();
     let is_public = psl::suffix(host.as_bytes()).is_some_and(|suffix| suffix.is_known());
     host.contains('.') && (is_public || PRIVATE_ENDINGS.contains(&ending(host)))

@@ -22,6 +22,9 @@ const MASS_NAMES: usize = 5;
 /// They must also be this share of the list.
 const MASS_SHARE: f64 = 0.2;
 
+const ONLY_A_MESSAGE: &str = "the latest version reads like an error message, and has none of the names \
+    of the one before, so it changes nothing. If it is the list, take out all that is no host";
+
 /// What it means when a name leaves the list.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -124,10 +127,14 @@ pub struct Tracker {
     /// The details that a plain list has stated.
     details: BTreeMap<Unit, Entry>,
     churn: Churn,
+    /// Whether the last version that counted was as odd as an error message, so that this is the list's way.
+    is_always_odd: bool,
+    /// Whether the latest version was taken for an error message.
+    has_met_a_message: bool,
 }
 
 impl Tracker {
-    /// The events that `list` adds. An empty list is taken for a mishap, and changes nothing.
+    /// The events that `list` adds. An empty list or an error message is a mishap, and changes nothing.
     pub fn update(&mut self, list: List, now: Time, rules: &ListRules) -> Vec<Event> {
         let list = if rules.keep_ports { list } else { list.without_ports() };
         let first = self.units.0.is_empty() && self.gone.is_empty();
@@ -143,9 +150,11 @@ impl Tracker {
             }
             _ => list,
         };
-        if list.units.is_empty() {
+        self.has_met_a_message = !first && self.is_a_message(&list);
+        if list.units.is_empty() || self.has_met_a_message {
             return Vec::new();
         }
+        self.is_always_odd = list.may_be_a_message();
         self.keep_those_in_doubt(&mut list);
 
         if rules.buffer_from_sites {
@@ -204,7 +213,16 @@ impl Tracker {
 
     /// What to tell the operator if the versions so far are counted in a way that cannot be meant.
     pub fn warning(&self) -> Option<&'static str> {
-        self.churn.warning()
+        self.has_met_a_message.then_some(ONLY_A_MESSAGE).or(self.churn.warning())
+    }
+
+    /// Whether a server has sent some message in place of the list, such as "Expired. Renew at" and a URL.
+    fn is_a_message(&self, list: &List) -> bool {
+        let is_known = |unit| self.units.0.contains_key(unit);
+        !list.units.is_empty()
+            && !self.is_always_odd
+            && list.may_be_a_message()
+            && !list.units.keys().chain(&list.in_doubt).any(is_known)
     }
 
     /// A unit whose line has become unreadable stays as it was.

@@ -130,6 +130,9 @@ fn an_odd_line_is_passed_over_and_named_but_not_quoted() {
         "<b>secret</b>",
         "proxies:",
         "0.0.0.0",
+        "12.5GB",
+        "secret.eyJzdWIiOjF9.c2VjcmV0",
+        "SocksPort 127.0.0.1:9050",
     ] {
         for (text, line) in
             [(format!("{odd}\na.example\n"), "line 1"), (format!("a.example\n{odd}"), "line 2")]
@@ -149,6 +152,43 @@ fn a_page_with_a_stray_host_in_it_does_not_replace_the_list() {
     let prose = "Ask at https://t.me/help\n".repeat(5) + "https://status.example/\n";
     for (minute, page) in [(1, "<!doctype html>\nstatus.example\n"), (60, &prose), (120, &prose)] {
         assert_eq!(watcher.poll(minute, page), "");
+    }
+}
+
+#[test]
+fn an_error_message_with_something_like_a_host_in_it_changes_nothing() {
+    for message in [
+        "Your subscription has expired. Renew at:\nhttps://stranger.example/renew\n",
+        "Too many requests\nretry.later\n",
+        r#"{"errors": ["token.expired"]}"#,
+    ] {
+        let mut watcher = Watcher::new(Removal::Burn);
+        watcher.poll(0, "a.example\nb.example\n");
+        for minute in [1, 60, 6000] {
+            assert_eq!(watcher.poll(minute, message), "", "{message}");
+            assert!(watcher.tracker.warning().is_some());
+        }
+        assert_eq!(watcher.poll(6001, "c.example\n"), "mint c.example @6001");
+        assert_eq!(watcher.tracker.warning(), None);
+    }
+}
+
+#[test]
+fn a_list_that_has_always_had_a_heading_may_change_all_its_names() {
+    let mut watcher = Watcher::new(Removal::Burn);
+    watcher.poll(0, "Our mirrors\na.example\n");
+    assert_eq!(watcher.poll(1, "Our mirrors\nb.example\n"), "mint b.example @1");
+}
+
+#[test]
+fn links_that_are_run_together_on_a_line_are_each_read() {
+    let both = ("a.example:443, b.example:443".to_owned(), 0);
+    for line in [
+        "vless://id@a.example:443 vless://id@b.example:443",
+        "vless://id@a.example:443#one|trojan://id@b.example:443#see https://stranger.example",
+        "https://a.example:443/  https://b.example:443/ site=news",
+    ] {
+        assert_eq!(read(line, None), both, "{line}");
     }
 }
 
@@ -209,7 +249,15 @@ fn a_subscription_gives_its_servers_whether_or_not_it_is_in_base64() {
     .join("\r\n");
     let servers = "[2001:db8::1]:8443, a.example:443, c.example:443, d.example:8388, e.example:8388, \
                    f-1.example:443, g.example, h.example:99";
-    for text in [encoded(&links) + "\n", BASE64_URL_SAFE_NO_PAD.encode(&links), links] {
+    let cut_label = BASE64_STANDARD.encode([links.as_bytes(), b"#\xf0\x9f"].concat());
+    let with_title = format!("#profile-title: News\n{}", encoded(&links));
+    for text in [
+        encoded(&links) + "\n",
+        cut_label,
+        with_title,
+        BASE64_URL_SAFE_NO_PAD.encode(&links),
+        links,
+    ] {
         assert_eq!(read(&text, None), (servers.to_owned(), 1));
     }
 }

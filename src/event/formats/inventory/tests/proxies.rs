@@ -48,6 +48,7 @@ fn notices_and_placeholders_are_no_servers() {
         ("0.0.0.0", 443, "Expired"),
         ("::", 443, "Expired"),
         ("127.0.0.1", 1080, "Expired"),
+        ("255.255.255.255", 443, "Expired"),
         ("localhost", 443, "Expired"),
         ("status.invalid", 443, "Expired"),
         ("8.8.8.8", 443, "Expired"),
@@ -55,10 +56,14 @@ fn notices_and_placeholders_are_no_servers() {
         ("stranger.example", 80, "⌛剩余流量：3 GB"),
     ] {
         let vmess = json!({"add": host, "port": port, "ps": label}).to_string();
+        let (address, remarks) =
+            (server::with_port(host, &port.to_string()), BASE64_URL_SAFE_NO_PAD.encode(label));
+        let ssr = format!("{address}:origin:rc4:plain:c2VjcmV0/?remarks={remarks}");
         let escaped: String = url::form_urlencoded::byte_serialize(label.as_bytes()).collect();
         for text in [
-            format!("trojan://1@{}#{escaped}", server::with_port(host, &port.to_string())),
+            format!("trojan://1@{address}#{escaped}"),
             format!("vmess://{}", BASE64_STANDARD.encode(vmess)),
+            format!("ssr://{}", BASE64_STANDARD.encode(ssr)),
             format!("proxies: [{}]", json!({"name": label, "server": host, "port": port})),
         ] {
             assert_eq!(read(&text, None), (String::new(), 1), "{text}");
@@ -82,6 +87,7 @@ fn the_name_behind_an_address_counts_only_if_it_is_the_operators() {
         ("security=reality&type=xhttp&sni=stranger.example&host=stranger.example", "192.0.2.1:443"),
         ("sni=stranger.example&pbk=key", "192.0.2.1:443"),
         ("sni=stranger.example&insecure=1", "192.0.2.1:443"),
+        ("type=tcp&sni=stranger.example", "192.0.2.1:443"),
         ("security=none&type=tcp&headerType=http&host=stranger.example", "192.0.2.1:443"),
         ("plugin=obfs-local%3Bobfs-host%3Dstranger.example", "192.0.2.1:443"),
     ] {
@@ -89,6 +95,27 @@ fn the_name_behind_an_address_counts_only_if_it_is_the_operators() {
         assert_eq!(units(&link, UnitFrom::Name), unit, "{query}");
         assert_eq!(units(&link, UnitFrom::Address), "192.0.2.1:443");
     }
+}
+
+#[test]
+fn a_tls_name_that_is_left_over_in_a_proxy_without_tls_does_not_count() {
+    let proxy = "server: 192.0.2.1, port: 80, sni: w.example";
+    let unit = |more| units(&format!("proxies: [{{{proxy}, {more}}}]"), UnitFrom::Name);
+    assert_eq!(unit("type: vmess"), "192.0.2.1:80");
+    assert_eq!(["type: vmess, tls: true", "type: trojan"].map(unit), ["w.example:80"; 2]);
+}
+
+#[test]
+fn a_label_may_name_a_channel() {
+    let text = "trojan://secret@a.example#@news\nsocks://b.example:1080#join@news\n";
+    assert_eq!(read(text, None), ("a.example, b.example:1080".to_owned(), 0));
+}
+
+#[test]
+fn a_clash_providers_own_proxies_are_read() {
+    let text = "proxies: [{server: a.example, port: 443}]\n\
+                proxy-providers: {own: {type: inline, payload: [{server: b.example, port: 443}]}}";
+    assert_eq!(read(text, None), ("a.example:443, b.example:443".to_owned(), 0));
 }
 
 #[test]
