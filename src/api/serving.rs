@@ -63,9 +63,13 @@ impl ServingQuery {
     /// The text of the reply.
     pub fn answer(&self, mut names: Vec<ServingName>) -> String {
         let format = self.format.unwrap_or(ServingFormat::Json);
-        names.retain(|name| {
+        let takes_in = |regions: &[Region], own| regions.contains(own) || regions == [Region::ALL];
+        names.retain_mut(|name| {
             let works = match &self.region {
-                Some(region) => name.regions.contains(region) || name.regions == [Region::ALL],
+                Some(region) => {
+                    name.unverified = takes_in(&name.unverified_in, region);
+                    takes_in(&name.regions, region)
+                }
                 None => name.everywhere || format == ServingFormat::Json,
             };
             works

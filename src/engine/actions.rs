@@ -13,7 +13,7 @@ use crate::api::{ActionRequest, Deed, NewSilence};
 use crate::config::drop_ports;
 use crate::event::undo::{EventId, Undo};
 use crate::event::{Batch, Event, Fact, Listing, Origin, Recovery};
-use crate::monitor::{Context, UnitReport, UnitState};
+use crate::monitor::{UnitReport, UnitState};
 use crate::store::{self, ActionKind, Change, Kind, Store, Submission};
 use crate::types::name::{PoolName, Region, Unit};
 
@@ -126,7 +126,7 @@ impl Actions {
                 (Some(Fact::Adopt(Listing { site, probe: Some(true), ..listing })), entry)
             }
             Deed::Mint { unit, replaces, site, provider, reserve } => {
-                if snapshot.acknowledged().knows(&unit, &Context::new(snapshot.settings.clone())) {
+                if snapshot.knows(&unit) {
                     return Err(ActionError::Refused("that name is not new"));
                 }
                 if let Some(old) = &replaces {

@@ -19,7 +19,8 @@ const CAP_TIMES: f64 = 3.0;
 /// The wait after an item's first failure. It doubles with each further one.
 const FIRST_BACK_OFF: Span = Span::seconds(30);
 const LONGEST_BACK_OFF: Span = Span::hours(1);
-/// An ended claim is remembered for this long, for an outcome that comes late or twice.
+/// An ended claim is remembered for this long, for an outcome that comes late or twice. No older mint
+/// sets off a brake.
 const REMEMBERED: Span = Span::days(7);
 const MOST_REMEMBERED: usize = 2000;
 
@@ -105,6 +106,7 @@ impl Book {
     /// The first brake that is on for mints in `pool`.
     pub fn brake(&self, pool: &PoolName, snapshot: &Snapshot, now: Time) -> Option<Brake> {
         let resumed = self.resumed.get(pool).copied();
+        let counts_from = resumed.unwrap_or_default().max(now - REMEMBERED);
         let statuses = || snapshot.statuses.iter().filter(|status| status.pool == *pool);
         let mints = || {
             self.entries.iter().filter(|entry| entry.claim.item.pool == *pool && entry.is_mint())
@@ -124,7 +126,7 @@ impl Book {
             .unwrap_or_else(|| statuses().map(usual_cap).max().unwrap_or(USUAL_CAP));
         if self.paused.contains(pool) {
             Some(Brake::Paused)
-        } else if snapshot.acknowledged().last_mint_under_blocked_parent(pool) > resumed {
+        } else if snapshot.acknowledged().has_minted_under_blocked_parent(pool, counts_from) {
             Some(Brake::BlockedParent)
         } else if let Some(status) = statuses().find(is_dead) {
             Some(Brake::DeadOnArrival { provider: status.fit.dead_at_provider.clone() })
@@ -236,6 +238,11 @@ impl Book {
         let is_under_way = |entry: &&Entry| !matches!(entry.state, State::Failed { .. });
         let has_failed =
             |release: &Todo| in_hand().any(|entry| entry.is_for(release) && !is_under_way(&entry));
+        let is_its_release = |other: &Todo| {
+            other.action == Action::Release
+                && (&other.pool, &other.site) == (&item.pool, &item.site)
+                && !has_failed(other)
+        };
         match item.action {
             // The reserve is being released for another site, or this site's new name is being made.
             Action::Release => in_hand().filter(is_under_way).any(|entry| {
@@ -247,11 +254,8 @@ impl Book {
                 }
             }),
             // What is minted after a release is the next spare, so the release comes first.
-            Action::Replace => todo.iter().any(|other| {
-                other.action == Action::Release
-                    && (&other.pool, &other.site) == (&item.pool, &item.site)
-                    && !has_failed(other)
-            }),
+            Action::Replace | Action::Mint if todo.iter().any(is_its_release) => true,
+            Action::Replace => false,
             // A name that is being made for another item will fill this place too.
             Action::Mint => {
                 let fills = |entry: &Entry| {
@@ -275,18 +279,8 @@ impl Book {
         let failures = last
             .filter(|entry| !matches!(entry.state, State::Done { .. }))
             .map_or(0, |entry| entry.claim.attempt);
-        // Each spare that a runner has released is owed to the shelf.
-        let counted = self.entries.iter().filter(|entry| {
-            entry.claim.item.pool == item.pool && !matches!(entry.state, State::Failed { .. })
-        });
-        let owed_spares = counted
-            .filter(|entry| entry.state != State::Open || now < entry.until)
-            .fold(0_u32, |owed, entry| match entry.claim.item.action {
-                Action::Release => owed + 1,
-                Action::Replace | Action::Mint => owed.saturating_sub(entry.claim.reserve.into()),
-            });
-        let reserve = item.action != Action::Release
-            && snapshot.acknowledged().is_for_the_shelf(item, owed_spares > 0);
+        let reserve =
+            item.action != Action::Release && snapshot.acknowledged().is_for_the_shelf(item);
         self.last_id += 1;
         let claim = Claim { id: self.last_id, attempt: failures + 1, reserve, item: item.clone() };
         self.entries.push(Entry {
@@ -312,12 +306,17 @@ impl Book {
         Some((entry.claim.clone(), settled))
     }
 
-    /// Notes that a claim has made `unit`. False if another claim has.
-    pub fn take_name(&mut self, id: u64, unit: &Unit) -> bool {
-        let is_new = self
-            .entries
-            .iter()
-            .all(|entry| entry.claim.id == id || entry.made.as_ref() != Some(unit));
+    /// Notes that a claim has made `unit`. False if another claim has, unless `snapshot` shows that its
+    /// mint was undone.
+    pub fn take_name(&mut self, id: u64, unit: &Unit, snapshot: &Snapshot) -> bool {
+        let is_undone = |entry: &Entry| {
+            matches!(entry.state, State::Done { .. })
+                && !entry.covers(snapshot, snapshot.time)
+                && !snapshot.knows(unit)
+        };
+        let is_new = self.entries.iter().all(|entry| {
+            entry.claim.id == id || entry.made.as_ref() != Some(unit) || is_undone(entry)
+        });
         self.entries
             .iter_mut()
             .filter(|entry| is_new && entry.claim.id == id)

@@ -7,11 +7,11 @@ use super::{Clock, Ingest, IngestError, NotCurrent, Snapshot, Snapshots};
 use crate::api::{Claim, ClaimRequest, Claims, Held, Outcome, RotationState, Settled};
 use crate::event::kept::Kept;
 use crate::event::{Event, Fact, Listing};
-use crate::monitor::{Action, Context};
+use crate::monitor::Action;
 use crate::store::{self, ROTATION, Store, Submission};
 use crate::types::limits;
 use crate::types::name::{PoolName, ProviderName, Unit};
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
 /// The most of a runner's error that is kept.
 const ERROR_CHARACTERS: usize = 200;
@@ -112,29 +112,30 @@ impl Rotation {
         provider: Option<ProviderName>,
     ) -> Result<std::result::Result<i64, String>> {
         let (item, snapshot) = (&claim.item, self.snapshots.current(Some(&claim.item.pool)).await?);
+        let (monitor, mut time) = (snapshot.acknowledged(), self.clock.now());
         let listing = |unit| Listing {
-            site: item.site.clone().filter(|_| !claim.reserve),
+            site: if claim.reserve { monitor.site_on_the_shelf(item) } else { item.site.clone() },
             ..Listing::new(unit, Some(item.pool.clone()))
         };
         let fact = match (item.action, &item.unit, unit) {
-            (Action::Release, Some(reserve), _) => Fact::Adopt(Listing {
-                probe: item.site.as_ref().map(|_| true),
-                ..listing(reserve.clone())
-            }),
+            (Action::Release, Some(reserve), _) => {
+                let Some(listed) = monitor.last_change_while_live(reserve, &item.pool) else {
+                    return Ok(Err("the spare has been burned or retired meanwhile".to_owned()));
+                };
+                // A minter whose clock is fast may have dated the spare ahead.
+                time = time.max(listed + Span::TICK);
+                let probe = item.site.as_ref().map(|_| true);
+                Fact::Adopt(Listing { probe, ..listing(reserve.clone()) })
+            }
             (Action::Release, None, _) | (_, _, None) => {
                 return Ok(Err("the program printed no name".to_owned()));
             }
             (_, replaces, Some(unit)) => {
                 // A list that the daemon watches, or an earlier try of this call, may have brought the name in already.
-                let monitor = snapshot.acknowledged();
-                let is_new = monitor.is_fresh_in(&unit, &item.pool, item.since)
-                    || !monitor.knows(&unit, &Context::new(snapshot.settings.clone()));
-                if !is_new
-                    || !self
-                        .store
-                        .edit(ROTATION, |book: &mut Book| book.take_name(claim.id, &unit))
-                        .await?
-                {
+                let is_new =
+                    monitor.is_fresh_in(&unit, &item.pool, item.since) || !snapshot.knows(&unit);
+                let take_name = |book: &mut Book| book.take_name(claim.id, &unit, &snapshot);
+                if !is_new || !self.store.edit(ROTATION, take_name).await? {
                     return Ok(Err("the program printed a name that is not new".to_owned()));
                 }
                 Fact::Mint(Listing {
@@ -146,7 +147,7 @@ impl Rotation {
             }
         };
         let id = Some(format_smolstr!("\nclaim {} of {}", claim.id, item.since));
-        match self.submit(vec![Event { id, ..Event::fact(self.clock.now(), fact) }]).await {
+        match self.submit(vec![Event { id, ..Event::fact(time, fact) }]).await {
             Err(RotationError::Ingest(IngestError::Invalid(bad))) => {
                 return Ok(Err(format!("its name is refused: {}", bad.problem)));
             }

@@ -12,7 +12,7 @@ use crate::event::Moment;
 use crate::monitor::settings::Settings;
 use crate::monitor::{Assignments, Context, Monitor, Repair, Status, Target, Todo, VantageReport};
 use crate::store::Store;
-use crate::types::name::{PoolName, Region};
+use crate::types::name::{PoolName, Region, Unit};
 use crate::types::time::Time;
 
 /// How long a reader waits for the follower.
@@ -97,6 +97,11 @@ impl Snapshot {
     /// The monitor with every acknowledged fact, even one that is dated a little ahead.
     pub fn acknowledged(&self) -> &Monitor {
         self.foreseen.as_ref().unwrap_or(&self.monitor)
+    }
+
+    /// Whether an acknowledged event has listed `unit`.
+    pub fn knows(&self, unit: &Unit) -> bool {
+        self.acknowledged().knows(unit, &Context::new(self.settings.clone()))
     }
 
     /// Takes a pool from an `earlier` snapshot. Unless that `is_in_step`, the pool

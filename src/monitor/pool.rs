@@ -105,6 +105,9 @@ impl Pool {
                 }
             }
             Fact::Suspect { unit, region, since } => {
+                if self.settings.regions_of(region.as_ref()).is_empty() {
+                    self.register.note_stray(now, unit, region);
+                }
                 for place in self.places(unit, region) {
                     self.register.suspect(now, place, since.unwrap_or(now), None);
                 }
@@ -135,7 +138,7 @@ impl Pool {
     fn burn(&mut self, now: Time, burn: &Burn, news: &mut News) {
         let regions = self.settings.regions_of(burn.region.as_ref());
         if regions.is_empty() && burn.origin.is_operator() {
-            self.register.note_stray(now, burn);
+            self.register.note_stray(now, &burn.unit, &burn.region);
         }
         for place in self.register.places(&burn.unit, &regions) {
             let (coverage, ledger) =

@@ -234,6 +234,9 @@ pub mod stock {
     pub const PROVIDER_ABANDONED: Span = Span::days(30);
     /// A site that has had no unit for this long is no longer served.
     pub const SITE_GIVEN_UP: Span = Span::days(30);
+    /// A parent or a provider that was blocked as a whole is taken to stay so for this long, unless one of
+    /// its units recovers. Its units are soon retired, and then nothing would show the block lift.
+    pub const WIDE_BLOCK_LASTS: Span = Span::days(30);
     /// How long a burned unit is still probed, since its block may lift.
     pub const PROBED_AFTER_BURN: Span = Span::days(7);
     /// How long a retired unit is still probed, since it may turn out to have been blocked first.

@@ -196,6 +196,56 @@ async fn a_name_that_is_not_new_is_a_failure() {
 }
 
 #[tokio::test]
+async fn a_name_whose_mint_was_undone_can_be_made_again() {
+    let daemon = with_sites(1, "pools: [{name: news, buffer: 1}]").await;
+    daemon.post([burn(&mirror(0))]).await;
+    write_minter(&daemon, "echo same.example; exit");
+    assert!(once(&daemon, "").1);
+    say(&daemon, "undo same.example");
+    assert!(once(&daemon, "").1);
+    assert_eq!(say(&daemon, "serving"), "same.example\n");
+}
+
+#[tokio::test]
+async fn a_spare_from_a_fast_clock_is_released_once() {
+    let daemon = with_sites(1, "pools: [{name: news, buffer: 2}]").await;
+    let spare = json!({"type": "mint", "unit": "s.example", "probe": false, "time": now() + 300.0});
+    daemon.post([spare, burn(&mirror(0))]).await;
+    write_minter(&daemon, "");
+    assert!(once(&daemon, "").1);
+    assert_eq!(std::fs::read_to_string(daemon.file("released")).unwrap().lines().count(), 1);
+    assert_eq!((made(&daemon).len(), say(&daemon, "serving")), (1, "s.example\n".to_owned()));
+}
+
+#[tokio::test]
+async fn a_spare_that_is_retired_during_its_release_stays_retired() {
+    let daemon = with_sites(1, "pools: [{name: news, buffer: 2}]").await;
+    let spare = json!({"type": "adopt", "unit": "s.example", "probe": false, "time": now() - 9.0});
+    daemon.post([spare, burn(&mirror(0))]).await;
+    let program = format!(
+        "#!/bin/sh\ngrep -q release && {} send retire s.example --url {}\n",
+        env!("CARGO_BIN_EXE_burnwatch"),
+        daemon.url
+    );
+    write_minter(&daemon, "");
+    std::fs::write(daemon.file("minter"), program).unwrap();
+    assert!(once(&daemon, "").0.contains("burned or retired meanwhile"));
+    assert_eq!(say(&daemon, "serving"), "");
+}
+
+#[tokio::test]
+async fn a_name_is_verified_in_each_region_on_its_own() {
+    let daemon = with_sites(1, "pools: [{name: news, regions: [IR, RU]}]").await;
+    let probe = |unit: &str, region: &str| json!({"type": "probe", "unit": unit, "vantage": region, "region": region, "ok": true, "time": now() - 10.0});
+    let mint = json!({"type": "mint", "unit": "n.example", "site": 1, "time": now() - 30.0});
+    daemon.post([mint, probe(&mirror(0), "RU"), probe("n.example", "IR")]).await;
+    let has_it = |region| {
+        say(&daemon, &format!("serving --verified --region {region}")).contains("n.example")
+    };
+    assert_eq!(["IR", "RU"].map(has_it), [true, false]);
+}
+
+#[tokio::test]
 async fn the_runners_role_can_do_its_job_and_no_more() {
     let tokens = "auth: {tokens: [{token: a, role: admin}, {token: r, role: rotate}, {token: p, role: publish}]}";
     let daemon = Daemon::start(&format!("pools: [{{name: news, buffer: 1}}]\n{tokens}")).await;

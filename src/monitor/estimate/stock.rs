@@ -123,6 +123,11 @@ impl Stock {
         self.shelf.places(self.serving(), self.reserves).map_or(target, |places| places.min(target))
     }
 
+    /// Whether the pool has reserves, or has lately had some.
+    pub fn keeps_spares(&self) -> bool {
+        self.shelf.places(self.serving(), self.reserves).is_some()
+    }
+
     /// Of `wanted` units where it has `held`, those that are known to be missing for good.
     fn known_missing(&self, wanted: u32, held: u32) -> u32 {
         wanted.saturating_sub(held + self.returning + self.unnoticed.len() as u32)

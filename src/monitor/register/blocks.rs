@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Move, Register};
 use crate::event::{Burn, Recovery, Scope};
 use crate::monitor::ids::{RegionId, UnitInRegion};
-use crate::types::name::{Unit, VantageName};
+use crate::types::name::{Region, Unit, VantageName};
 use crate::types::time::{Span, Time};
 
 impl Register {
@@ -15,10 +15,10 @@ impl Register {
         self.units.matching(name).into_iter().flat_map(each).collect()
     }
 
-    /// Notes a reported burn whose region is none of the pool's, if it is of one of the pool's units.
-    pub fn note_stray(&mut self, now: Time, burn: &Burn) {
-        if !self.units.matching(&burn.unit).is_empty() {
-            self.stray_burn = Some((now, burn.region.clone()));
+    /// Notes a report from a region that is none of the pool's, if it is of one of the pool's units.
+    pub fn note_stray(&mut self, now: Time, unit: &Unit, region: &Option<Region>) {
+        if !self.units.matching(unit).is_empty() {
+            self.stray_burn = Some((now, region.clone()));
         }
     }
 
@@ -29,14 +29,21 @@ impl Register {
         let (regional, retired) = (record.regions[place.region], record.retired);
         let since = burn.since.or(self.suspicion(place).map(|suspicion| suspicion.since));
         let time = since.unwrap_or(now).max(regional.since).max(earliest);
-        if regional.burned.is_some() || retired.is_some_and(|retired| retired <= time) {
-            return;
-        }
+        let is_news = regional.burned.is_none() && retired.is_none_or(|retired| retired > time);
         let scope = burn.scope.known().unwrap_or(if burn.unit.is_pattern() {
             Scope::Parent
         } else {
             Scope::Unknown
         });
+        // A pattern tells of its parent even where each name under that is burned already.
+        if is_news || burn.unit.is_pattern() {
+            let blocked = if burn.unit.is_pattern() { &burn.unit } else { name };
+            let wide_blocks = Arc::make_mut(&mut self.regions[place.region].wide_blocks);
+            wide_blocks.take_burn(now, blocked, &record.labels, scope);
+        }
+        if !is_news {
+            return;
+        }
         let is_owed = !record.replaced && retired.is_none();
         let replaced_after =
             is_owed.then(|| self.owed.burn(name, record.labels.site.as_ref(), time)).flatten();
@@ -59,10 +66,12 @@ impl Register {
         }
         let began = recovery.since.unwrap_or(now);
         let time = began.max(regional.since + Span::TICK).max(earliest).min(now);
+        Arc::make_mut(&mut self.regions[place.region].wide_blocks)
+            .take_recovery(self.units.name(place.unit), &record.labels);
         let record = self.units.edit(place.unit);
         record.regions[place.region].burned = None;
         if record.regions.iter().all(|regional| regional.burned.is_none()) {
-            record.replaced = false;
+            (record.replaced, record.stand_in) = (false, None);
             self.owed.settle(self.units.name(place.unit));
         }
         self.enter(place.unit, Move::Recover, &[place.region], time, now);

@@ -124,6 +124,10 @@ impl Register {
             fault,
         }));
         self.judge_outages(region, [None, site], time);
+        // The fault accounts for visits that have gone.
+        if fault.is_some() && self.suspicion(place).is_some_and(|own| own.collapse.is_some()) {
+            self.dismiss(now, place);
+        }
     }
 
     /// Brings the faults of `region` up to a change of `unit` at `time`. It `was_at` that site before.

@@ -30,6 +30,7 @@ impl Register {
             retired: None,
             moved: false,
             replaced: false,
+            stand_in: None,
             approach: None,
             hosting: Hosting::default(),
             regions: vec![RegionalState::default(); self.regions.len()],
@@ -39,7 +40,9 @@ impl Register {
         let replaced = match replaces {
             None if minted => {
                 let live = self.regions.iter().map(|region| region.sites.live()).max();
-                self.owed.mint(site.as_ref(), now, live.unwrap_or(0) as usize + 1)
+                let is_dark = |site| self.regions.iter().any(|region| region.sites.is_dark(site));
+                let is_needed_there = site.as_ref().is_some_and(is_dark);
+                self.owed.mint(site.as_ref(), is_needed_there, now, live.unwrap_or(0) as usize + 1)
             }
             named => named.clone(),
         };
@@ -71,11 +74,27 @@ impl Register {
             site: listing.site.clone().or(inherited).or(record.labels.site.clone()),
             reserve,
         };
+        if record.labels.reserve && !reserve && listing.replaces.is_none() {
+            let on_the_shelf = record.labels.clone();
+            self.stand_in(on_the_shelf, labels.site.as_ref());
+        }
         self.relabel(unit, labels, now);
         if self.units[unit].dead_since().is_some() {
             self.burned_mint = self.burned_mint.max(minted.then_some(now));
         } else if let Some(replaced) = &listing.replaces {
             self.replace(replaced, now);
+        }
+    }
+
+    /// Lets a `reserve` that is released for `site` stand in for the unit there that has waited longest.
+    fn stand_in(&mut self, reserve: Labels, site: Option<&Site>) {
+        let waits = |&unit: &UnitId| {
+            let Record { labels, stand_in, .. } = &self.units[unit];
+            !labels.reserve && labels.site.as_ref() == site && stand_in.is_none()
+        };
+        let burned = self.owed.iter().filter_map(|(_, unit)| self.units.find(unit)).find(waits);
+        if let Some(burned) = burned {
+            self.units.edit(burned).stand_in = Some(Box::new(reserve));
         }
     }
 

@@ -11,6 +11,7 @@ mod owed;
 mod sites;
 mod suspicions;
 mod units;
+mod wide_blocks;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ use self::owed::Owed;
 pub use self::sites::Sites;
 pub use self::suspicions::{Suspicion, Suspicions};
 pub use self::units::{Record, Units};
+use self::wide_blocks::WideBlocks;
 use super::ids::{RegionId, UnitId, UnitInRegion};
 use super::settings::PoolSettings;
 use crate::types::name::{Region, Unit, VantageName};
@@ -55,6 +57,7 @@ struct InRegion {
     degraded: Arc<Degraded>,
     faults: Arc<Faults>,
     suspicions: Arc<Suspicions>,
+    wide_blocks: Arc<WideBlocks>,
 }
 
 impl Register {
@@ -82,12 +85,16 @@ impl Register {
         &self.regions[region].degraded
     }
 
+    pub fn wide_blocks(&self, region: RegionId) -> &WideBlocks {
+        &self.regions[region].wide_blocks
+    }
+
     /// The burned units that wait for a replacement, oldest first, each with when its block began.
     pub fn owed(&self) -> impl Iterator<Item = (Time, &Unit)> {
         self.owed.iter()
     }
 
-    /// The last burn of a known unit that was reported from a region where the pool is not watched.
+    /// The last burn or suspicion of a known unit that was reported from a region where the pool is not watched.
     pub fn stray_burn(&self) -> &Stray {
         &self.stray_burn
     }

@@ -88,11 +88,18 @@ impl Owed {
     }
 
     /// Takes a mint that names no unit. Gives the one whose place it takes: the oldest of its site, or
-    /// else of the pool. With none, the mint waits for a burn, as long as fewer than the pool's `units`
-    /// have come after it: no more blocks than that can be unconfirmed.
-    pub fn mint(&mut self, site: Option<&Site>, now: Time, units: usize) -> Option<Unit> {
+    /// else of the pool, unless it `is_needed_there` because that site is dark. With none, the mint waits for
+    /// a burn, as long as fewer than the pool's `units` have come after it: no more blocks than that can be
+    /// unconfirmed.
+    pub fn mint(
+        &mut self,
+        site: Option<&Site>,
+        is_needed_there: bool,
+        now: Time,
+        units: usize,
+    ) -> Option<Unit> {
         let of_site = site.and_then(|site| self.units.first_of(Some(site), Time::EPOCH));
-        if let Some(turn) = of_site.or(self.units.first()) {
+        if let Some(turn) = of_site.or(self.units.first().filter(|_| !is_needed_there)) {
             return self.units.items.get(&turn).map(|(_, unit)| unit.clone());
         }
         let unclaimed = Arc::make_mut(&mut self.unclaimed);

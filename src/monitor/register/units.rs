@@ -41,6 +41,8 @@ pub struct Record {
     pub moved: bool,
     /// Whether a mint has taken its place.
     pub replaced: bool,
+    /// If a reserve was released for its readers when it burned, the labels that it had on the shelf.
+    pub stand_in: Option<Box<Labels>>,
     /// In a pool that counts registrable domains, the hosts in service under it, and whether each is
     /// a reserve.
     pub hosts: Vec<(Unit, bool)>,

@@ -335,7 +335,7 @@ impl AlertName {
             Self::QuotaRunningOut => quota_advice(status).unwrap_or_else(|| {
                 "Ask for a larger quota, or put off planned retirements.".to_owned()
             }),
-            Self::PoolEmpty | Self::SiteUncovered if status.reserves > 0 => {
+            Self::PoolEmpty | Self::SiteUncovered if status.todo_releases > 0 => {
                 "Release a reserve now: `burnwatch todo` says which.".to_owned()
             }
             Self::NetworkCutOff => {

@@ -3,6 +3,7 @@
 use super::causes::{self, Causes};
 use super::observed::Observed;
 use super::status::{AddressStatus, AvailabilityStatus, Fit};
+use super::todo::Action;
 use super::traffic::{self, TrafficStatus};
 use super::{Level, Status, habits, notes, portraits, providers, record, verdict};
 use crate::event::kept::VantageState;
@@ -197,6 +198,7 @@ impl Status {
             rotation_brake: pool.brake.clone(),
             todo: todo.len() as u32,
             todo_since: todo.iter().map(|item| item.since).min(),
+            todo_releases: todo.iter().filter(|item| item.action == Action::Release).count() as u32,
             fit: Fit::default(),
             totals: stock.totals,
             notes: Vec::new(),

@@ -1,12 +1,9 @@
 //! What to give readers now, and what to take down.
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Status;
-use crate::event::Scope;
 use crate::monitor::ids::{RegionId, UnitId, UnitInRegion};
 use crate::monitor::pool::Pool;
 use crate::monitor::pools::Monitor;
@@ -30,6 +27,9 @@ pub struct ServingName {
     pub since: Time,
     /// Whether it was minted into a pool that is probed, and no vantage has reached it yet.
     pub unverified: bool,
+    /// The regions in which that is so.
+    #[serde(skip)]
+    pub unverified_in: Vec<Region>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -99,24 +99,13 @@ impl Monitor {
         all
     }
 
-    /// When a name was last minted in `pool` under a parent that had been blocked as a whole.
-    pub fn last_mint_under_blocked_parent(&self, pool: &PoolName) -> Option<Time> {
-        let units = self.pool(pool)?.register.units();
-        let blocks = units.iter().flat_map(|(_, unit, record)| {
-            let own = record
-                .regions
-                .iter()
-                .filter(|state| state.burned.is_some() && state.scope == Scope::Parent);
-            own.filter_map(move |state| Some((unit.parent()?, state.since)))
-        });
-        let blocks: BTreeSet<_> = blocks.collect();
-        let was_blocked = |parent: Unit, time| {
-            blocks.range((parent.clone(), Time::EPOCH)..(parent, time)).next().is_some()
-        };
-        let minted = units.iter().filter(|(_, unit, record)| {
-            record.minted && unit.parent().is_some_and(|parent| was_blocked(parent, record.born))
-        });
-        minted.map(|(.., record)| record.born).max()
+    /// Whether a name has been minted in `pool`, `since` then, under a parent that was blocked as a whole.
+    pub fn has_minted_under_blocked_parent(&self, pool: &PoolName, since: Time) -> bool {
+        let Some(Pool { register, settings, .. }) = self.pool(pool) else { return false };
+        register.units().iter().any(|(_, unit, record)| {
+            let was_blocked = |id| register.wide_blocks(id).had_parent_of(unit, record.born);
+            record.minted && record.born > since && settings.region_ids().any(was_blocked)
+        })
     }
 }
 
@@ -142,16 +131,18 @@ fn serving(pool: &Pool, id: UnitId, now: Time) -> Vec<ServingName> {
     if regions.is_empty() {
         return Vec::new();
     }
+    let code = |&region: &RegionId| pool.settings.regions[region].clone();
+    let is_new = |&&region: &&RegionId| is_unverified(pool, UnitInRegion { unit: id, region }, now);
+    let unverified_in: Vec<_> = regions.iter().filter(is_new).map(code).collect();
     let name = |host: &Unit| ServingName {
         unit: host.clone(),
         pool: pool.settings.name.clone(),
         site: record.labels.site.clone(),
-        regions: regions.iter().map(|&region| pool.settings.regions[region].clone()).collect(),
+        regions: regions.iter().map(code).collect(),
         everywhere: regions.len() == pool.settings.regions.len(),
         since: record.born,
-        unverified: regions
-            .iter()
-            .any(|&region| is_unverified(pool, UnitInRegion { unit: id, region }, now)),
+        unverified: !unverified_in.is_empty(),
+        unverified_in: unverified_in.clone(),
     };
     match record.hosts.as_slice() {
         [] => vec![name(unit)],

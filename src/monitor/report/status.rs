@@ -194,6 +194,9 @@ pub struct Status {
     pub todo: u32,
     #[serde(default)]
     pub todo_since: Option<Time>,
+    /// The items among those that release a reserve.
+    #[serde(default)]
+    pub todo_releases: u32,
     /// Whether the model describes the pool.
     pub fit: Fit,
     pub totals: Totals,

@@ -9,7 +9,7 @@ use crate::event::{Brake, Cause, Scope};
 use crate::monitor::ids::RegionId;
 use crate::monitor::pool::Pool;
 use crate::monitor::pools::Monitor;
-use crate::monitor::register::Record;
+use crate::monitor::register::{Labels, Record};
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
 use crate::types::time::Time;
 
@@ -74,30 +74,46 @@ impl Monitor {
         todo
     }
 
-    /// Whether the unit that is minted for `item` should be a spare. That is so where its readers are served
-    /// already, if the pool `owes_spares` that were released, or holds others.
-    pub fn is_for_the_shelf(&self, item: &Todo, owes_spares: bool) -> bool {
+    /// Whether the unit that is minted for `item` should be a spare.
+    pub fn is_for_the_shelf(&self, item: &Todo) -> bool {
         let Some(pool) = self.pool(&item.pool) else { return false };
-        let is_served = |region| {
+        let follows_a_spare = self.spare_before(item).is_some();
+        pool.settings.region_ids().all(|region| {
             let (sites, stock) = (pool.register.sites(region), &pool.estimator(region).stock);
-            let has_shelf = owes_spares || stock.reserves > 0;
-            match &item.site {
-                Some(site) => {
-                    has_shelf
-                        && sites.serving(Some(site)) > 0
-                        && (owes_spares || stock.serving() >= stock.places())
-                }
-                None => has_shelf && stock.serving() >= stock.places(),
-            }
-        };
-        pool.settings.region_ids().all(is_served)
+            let is_served = sites.serving(item.site.as_ref()) > 0;
+            let is_for_no_site = item.unit.is_none() && item.site.is_none() && sites.total() > 0;
+            let has_no_place = is_for_no_site || is_served && stock.serving() >= stock.places();
+            follows_a_spare && is_served || stock.keeps_spares() && has_no_place
+        })
+    }
+
+    /// The site that a spare which is minted for `item` is meant for: that of the spare before it.
+    pub fn site_on_the_shelf(&self, item: &Todo) -> Option<Site> {
+        self.spare_before(item)?.site.clone()
+    }
+
+    /// The labels of the spare that the shelf has lost by the burn in `item`: the burned unit itself, or the
+    /// one that was released for it.
+    fn spare_before(&self, item: &Todo) -> Option<&Labels> {
+        let record = self.record(item.unit.as_ref()?, &item.pool)?;
+        record.labels.reserve.then_some(&record.labels).or(record.stand_in.as_deref())
+    }
+
+    /// The time of the last change to `unit`, unless `pool` has burned or retired it, or never had it.
+    pub fn last_change_while_live(&self, unit: &Unit, pool: &PoolName) -> Option<Time> {
+        let record = self.record(unit, pool).filter(|record| record.dead_since().is_none())?;
+        record.regions.iter().map(|state| state.since).max()
     }
 
     /// Whether `pool` has had `unit` only since `time`, and it has not been burned or retired.
     pub fn is_fresh_in(&self, unit: &Unit, pool: &PoolName, time: Time) -> bool {
-        let units = self.pool(pool).map(|pool| pool.register.units());
-        let record = units.and_then(|units| Some(&units[units.find(unit)?]));
+        let record = self.record(unit, pool);
         record.is_some_and(|record| record.born >= time && record.dead_since().is_none())
+    }
+
+    fn record(&self, unit: &Unit, pool: &PoolName) -> Option<&Record> {
+        let units = self.pool(pool)?.register.units();
+        Some(&units[units.find(unit)?])
     }
 
     /// What last held a runner back in `pool`.
@@ -199,16 +215,22 @@ impl Needs<'_> {
         gaps
     }
 
-    /// A reserve for each gap: one that was meant for its site, or else for none.
+    /// A reserve for each gap: one that was meant for its site, or else for none. No prober sees a reserve,
+    /// so one under a blocked parent or at a blocked provider is still live, but would serve nobody.
     fn releases(&self, gaps: &BTreeMap<Option<&Site>, Gap>) -> Vec<Todo> {
         let units = self.0.register.units().iter().map(|(_, name, record)| (name, record));
         let mut reserves: Vec<(&Unit, &Record)> =
             units.filter(|(_, record)| record.labels.reserve).collect();
         let release = |(&site, gap): (&Option<&Site>, &Gap)| {
             let meant_for = |wanted: Option<&Site>| {
-                reserves.iter().position(|(_, record)| {
+                reserves.iter().position(|(name, record)| {
+                    let works = |&region: &RegionId| {
+                        let wide_blocks = self.0.register.wide_blocks(region);
+                        record.is_live(region)
+                            && !wide_blocks.reach(name, &record.labels, gap.since)
+                    };
                     (site.is_none() || record.labels.site.as_ref() == wanted)
-                        && gap.regions.iter().all(|&region| record.is_live(region))
+                        && gap.regions.iter().all(works)
                 })
             };
             let (name, record) = reserves.remove(meant_for(site).or_else(|| meant_for(None))?);

@@ -100,6 +100,78 @@ fn a_reserve_covers_a_dark_site_once_it_is_released_for_it() {
 }
 
 #[test]
+fn a_mint_for_a_dark_site_takes_no_other_sites_place() {
+    let listed = ["adopt a site=x", "adopt a2 site=x", "adopt b site=y", "retire b", "burn a"];
+    let script = Script::default().then(&listed).then(&["mint n site=y"]);
+    assert_eq!(todo(&script, ""), ["replace a x"]);
+}
+
+#[test]
+fn no_reserve_is_released_under_a_blocked_parent_or_at_a_blocked_provider() {
+    let pool = Script::default().then(&[
+        "adopt a.bad.example site=x provider=alder",
+        "adopt www.s1.bad.example probe=false provider=birch",
+        "adopt s2 probe=false provider=alder",
+    ]);
+    for (events, first) in [
+        (&["burn a.bad.example"][..], "release www.s1.bad x"),
+        (&["burn a.bad.example scope=parent"], "release s2 x"),
+        (&["retire www.s1.bad.example", "burn a.bad.example scope=provider"], "replace a.bad x"),
+        (
+            &["burn a.bad.example scope=parent", "recover a.bad.example", "burn a.bad.example"],
+            "release www.s1.bad x",
+        ),
+    ] {
+        assert_eq!(todo(&pool.clone().then(events), "")[0], first, "{events:?}");
+    }
+}
+
+#[test]
+fn the_advice_to_release_a_reserve_needs_one_that_would_do() {
+    let listed = ["adopt a site=x", "adopt b site=y", "adopt s probe=false site=y", "burn a"];
+    let run = Script::default().then(&listed).run();
+    assert!(AlertName::SiteUncovered.action(run.last()).starts_with("Mint a unit"));
+}
+
+#[test]
+fn a_mint_under_a_parent_is_noticed_however_that_was_found_blocked() {
+    let pool = Script::default().then(&["adopt www.a.bad.example", "adopt b.bad.example"]);
+    let is_noticed = |events: &[&str], minute: i64| {
+        let run = pool.clone().then(events).then(&["mint www.n.bad.example"]).run();
+        let since = Time::EPOCH + Span::minutes(minute);
+        run.replay.monitor.has_minted_under_blocked_parent(&run.last().pool, since)
+    };
+    assert!(is_noticed(&["burn *.bad.example"], 0) && !is_noticed(&["burn *.bad.example"], 9));
+    assert!(is_noticed(&["burn b.bad.example scope=parent"], 0));
+    assert!(is_noticed(&["burn www.a.bad.example", "burn b.bad.example", "burn *.bad.example"], 0));
+    assert!(!is_noticed(&["burn www.a.bad.example scope=parent"], 0));
+}
+
+#[test]
+fn a_spare_is_followed_by_a_spare_for_the_same_site_whoever_released_it() {
+    let pool = Script::default().with(0.0, json!({"type": "buffer", "size": 4}));
+    let pool = pool.then(&["adopt a site=x", "adopt b site=y", "adopt c site=y"]);
+    let made = |events: &[&str]| {
+        let monitor = pool.clone().then(events).run().replay.monitor;
+        let kind = |item: &super::super::Todo| match monitor.site_on_the_shelf(item) {
+            _ if !monitor.is_for_the_shelf(item) => "serves".to_owned(),
+            Some(site) => format!("spare for {site}"),
+            None => "spare".to_owned(),
+        };
+        Vec::from_iter(monitor.todo().iter().map(kind))
+    };
+    let (any, own) = ("adopt s probe=false", "adopt s probe=false site=x");
+    let release = "adopt s site=x probe=true";
+    assert_eq!(made(&[any, "burn a", release]), ["spare"]);
+    assert_eq!(made(&[own, "burn a", release]), ["spare for x"]);
+    assert_eq!(made(&[any, "burn b", "burn a", release]), ["serves", "spare"]);
+    assert_eq!(made(&[own, "burn s"]), ["spare for x"]);
+    assert_eq!(made(&[any, "retire s"]), ["spare"]);
+    assert_eq!(made(&[any, "retire s", "burn a"]), ["serves", "spare"]);
+    assert_eq!(made(&[any, "burn b"]), ["serves"]);
+}
+
+#[test]
 fn a_replacement_that_names_no_site_serves_that_of_the_unit_it_replaces() {
     let burned = Script::default().then(&["adopt a site=x", "adopt z site=y", "burn a"]);
     for events in [

@@ -211,6 +211,38 @@ fn probes_that_never_saw_the_block_do_not_lift_it() {
 }
 
 #[test]
+fn visits_that_are_lost_to_a_blocked_address_are_no_burn_and_no_suspicion() {
+    let probed_from = |first_minute: u32| {
+        (first_minute..840).step_by(5).fold(blocked_for(10.0..99.0, 14), |script, minute| {
+            let probe = |unit: u32, region: &str| {
+                let ok = minute < 600 || (unit, region) != (0, "IR");
+                let mut probe = json!({
+                    "type": "probe", "unit": format!("u{unit}.example"), "vantage": region,
+                    "region": region, "ok": ok, "ip": format!("192.0.2.{unit}"),
+                });
+                if !ok {
+                    (probe["failed_at"], probe["other_name_ok"]) = ("connect".into(), false.into());
+                }
+                probe
+            };
+            let all = (0..4).flat_map(|unit| ["IR", "control"].map(|region| probe(unit, region)));
+            all.fold(script, |script, probe| script.with(minute.into(), probe))
+        })
+    };
+    for (first_minute, config) in [(500, BURN), (500, SUSPECT), (700, SUSPECT)] {
+        let run = probed_from(first_minute).run_with(config);
+        let status = &run.replay.statuses[0];
+        assert_eq!((status.live, status.suspected, status.causes.failing()), (4, 0, 1), "{config}");
+    }
+}
+
+#[test]
+fn a_suspicion_from_a_region_that_is_not_watched_gets_a_note() {
+    let run = Script::pool(2).then(&["suspect u0 region=IQ"]).run_with(SUSPECT);
+    assert!(run.last().notes.iter().any(|note| note.contains("from IQ are ignored")));
+}
+
+#[test]
 fn the_status_says_which_names_are_too_quiet_and_how_soon_the_others_blocks_would_show() {
     let sizes = [1.0, 1.0, 0.05, 0.001];
     let quiet = |from: f64| {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::audience::Turn;
-use super::{TrafficDetector, regions_of};
+use super::{TrafficDetector, is_known_to_fail, regions_of};
 use crate::event::kept::Kept;
 use crate::event::{Burn, Cause, Collapse, Fact, Origin, Recovery};
 use crate::monitor::detect::View;
@@ -19,7 +19,7 @@ impl TrafficDetector {
         for (unit, name) in &mut self.evidence.names {
             let is_borne_out = |region| {
                 view.register.suspicions(region).contains_key(unit)
-                    || view.register.units().get(unit).is_some_and(|record| !record.serves(region))
+                    || is_known_to_fail(unit, region, view)
             };
             Arc::make_mut(name).audiences.retain(|country, audience| {
                 !audience.has_collapsed() || regions_of(country, view).any(is_borne_out)
@@ -42,7 +42,7 @@ impl TrafficDetector {
         let fact = |id: RegionId| {
             let (region, unit) = (settings.regions[id].clone().specific(), unit.clone());
             let pool = settings.name.clone();
-            if turn.has_collapsed && !record.serves(id) {
+            if turn.has_collapsed && is_known_to_fail(&unit, id, view) {
                 None
             } else if turn.has_collapsed && settings.traffic == TrafficUse::Burn {
                 let burn = Burn::reported(unit, region, Cause::Traffic);

@@ -218,11 +218,17 @@ fn regions_of<'a>(country: &'a Region, view: View<'a>) -> impl Iterator<Item = R
     view.settings.region_ids().filter(|_| country.is_a_place()).filter(speaks)
 }
 
+/// Whether the register already says why `unit` has no readers in `region`.
+fn is_known_to_fail(unit: &Unit, region: RegionId, view: View<'_>) -> bool {
+    view.register.units().get(unit).is_some_and(|record| !record.serves(region))
+        || view.register.faults(region).of(unit).is_some()
+}
+
 /// Whether a name should work in `country`, so that its visits show how busy that country is.
 fn is_peer(unit: &Unit, country: &Region, view: View<'_>) -> bool {
     view.register.units().get(unit).is_none_or(|record| {
         record.dead_since().is_none()
-            && regions_of(country, view).all(|region| record.serves(region))
+            && regions_of(country, view).all(|region| !is_known_to_fail(unit, region, view))
     })
 }
 
