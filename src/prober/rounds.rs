@@ -91,12 +91,14 @@ impl Rounds {
         for assignment in &assignments.names {
             let mut name = before.remove(&assignment.unit).unwrap_or_else(|| {
                 let turn = now + pace.again() * 2.0 * self.random.random::<f64>();
+                // After a restart, the end of a failure from before must still be confirmed at once.
+                let has_failed = matches!(assignment.standing, Standing::Faulty | Standing::Burned);
                 Name {
                     assignment: assignment.clone(),
                     turn,
                     due: Some(turn),
                     extra_looks: 0,
-                    failures: 0,
+                    failures: if has_failed { TELLING_FAILURES } else { 0 },
                     was_out_of_turn: false,
                     needs_full_page: false,
                     suspected: Time::EPOCH,
@@ -211,5 +213,33 @@ impl Rounds {
         for canary in Vec::from_iter(canaries.map(|(unit, _)| unit.clone())) {
             self.hasten(&canary, now + self.pace.again() * 0.5);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::event::Diagnosis;
+    use crate::monitor::Assignments;
+
+    /// The looks in a new prober's first four minutes at a name that works.
+    fn looks(standing: Standing) -> u32 {
+        let names = vec![Assignment::new("a.example".parse().unwrap(), standing)];
+        let assignments = Assignments { names, suspects: Vec::new() };
+        let (mut rounds, mut looks) = (Rounds::new(1), 0);
+        rounds.follow(&Orders { assignments, pace: Pace::default() }, Time::EPOCH);
+        let end = rounds.next_due().unwrap() + Span::minutes(4);
+        while let Some(due) = rounds.next_due().filter(|&due| due < end) {
+            let job = rounds.next(due, true).unwrap();
+            rounds.finish(job, Look::Works(Diagnosis::default()), due);
+            looks += 1;
+        }
+        looks
+    }
+
+    #[test]
+    fn a_name_that_failed_before_a_restart_has_its_recovery_confirmed_at_once() {
+        let all = [Standing::Serving, Standing::Faulty, Standing::Burned];
+        assert_eq!(all.map(looks), [1, 1 + LOOKS_AT_RECOVERY, 1 + LOOKS_AT_RECOVERY]);
     }
 }

@@ -44,6 +44,8 @@ pub enum Standing {
     Serving,
     /// Minted so lately that a resolver may still say that it does not exist.
     New,
+    /// It is live, but known to fail for a cause that has to be mended.
+    Faulty,
     /// It is probed only in case its block lifts.
     Burned,
     Canary,
@@ -142,8 +144,10 @@ impl Assignments {
                 .iter()
                 .any(|&region| now - record.regions[region].since < tuning::PROBED_AFTER_BURN)
         };
+        let has_fault = |region| pool.register.faults(region).of(units.name(id)).is_some();
         let standing = match live().next() {
             _ if record.retired.is_some() || !record.may_be_probed() => return,
+            Some(_) if live().any(has_fault) => Standing::Faulty,
             Some(_) if record.minted && now - record.born < NEGATIVE_CACHE => Standing::New,
             Some(_) => Standing::Serving,
             None if may_lift() => Standing::Burned,
