@@ -1,6 +1,6 @@
 //! From what is firing and what a receiver has been told, to what it must be told now.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +8,7 @@ use super::message::{Message, Notice};
 use super::services::Service;
 use crate::api::Silence;
 use crate::config::Receiver;
+use crate::event::FaultKind;
 use crate::monitor::{AlertDetail, AlertName, Status};
 use crate::types::name::{PoolName, Region, Site};
 use crate::types::time::{Span, Time};
@@ -40,6 +41,9 @@ pub struct SentAlert {
     relapses: u32,
     #[serde(default)]
     clear_since: Option<Time>,
+    /// The kinds of fault that it has told of. Each has a remedy of its own.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    faults: BTreeSet<FaultKind>,
 }
 
 impl SentAlert {
@@ -82,6 +86,7 @@ impl<'a> Reconciler<'a> {
         let mut news = BTreeMap::<PoolName, (Vec<Notice>, bool)>::new();
         let mut include = |sent: &mut SentAlert, changed: bool| {
             sent.last_sent = self.now;
+            sent.faults.extend(self.faults(sent));
             let (notices, any_changed) = news.entry(sent.pool.clone()).or_default();
             notices.push(self.notice(sent));
             *any_changed |= changed;
@@ -104,6 +109,8 @@ impl<'a> Reconciler<'a> {
                 // A silence does not hold this back: every firing that was sent gets its resolution.
                 sent.ended = Some(self.now.max(sent.since));
                 include(sent, true);
+            } else if self.has_new_fault(sent) {
+                include(sent, true);
             } else if is_due && bears_repeating && !self.behind {
                 include(sent, false);
             }
@@ -117,6 +124,20 @@ impl<'a> Reconciler<'a> {
             ..Message::new(&self.receiver.name, pool, notices, self.now)
         };
         news.into_iter().map(message).collect()
+    }
+
+    /// The kinds of fault that the text of an alert now names.
+    fn faults(&self, sent: &SentAlert) -> BTreeSet<FaultKind> {
+        let names_faults = matches!(sent.alert, AlertName::ServiceDown | AlertName::RepairNeeded);
+        let status = self.status(sent).filter(|_| names_faults);
+        status.into_iter().flat_map(|status| status.causes.faults.keys().copied()).collect()
+    }
+
+    fn has_new_fault(&self, sent: &SentAlert) -> bool {
+        sent.ended.is_none()
+            && !self.faults(sent).is_subset(&sent.faults)
+            && !(self.is_held)(&sent.pool)
+            && !self.is_silenced(sent)
     }
 
     fn is_over(&self, sent: &mut SentAlert) -> bool {
@@ -140,6 +161,7 @@ impl<'a> Reconciler<'a> {
                 last_sent: self.now,
                 relapses: 0,
                 clear_since: None,
+                faults: BTreeSet::new(),
             })
         });
         let is_known = |new: &SentAlert| sent.iter().any(|old| old.is(new) && old.ended.is_none());
@@ -259,6 +281,32 @@ mod tests {
         assert_eq!(audience.hears(61, true), FIRING);
         assert_eq!(audience.hears(62, false), RESOLVED);
         assert_eq!(audience.hears(200, false), NOTHING);
+    }
+
+    #[test]
+    fn a_second_kind_of_fault_is_told_once_while_the_alert_goes_on() {
+        use FaultKind::{AddressBlocked, CertificateExpired};
+        let Audience { receiver, mut sent, .. } = Audience::new("kind: webhook");
+        let adoption = r#"{"type":"adopt","unit":"a.example","time":0}"#;
+        let (mut status, name) =
+            (Replayed::of("", adoption).status(at(1)), AlertName::RepairNeeded);
+        let (severity, summary, action) = (name.severity(), String::new(), String::new());
+        status.alerts = vec![name];
+        status.alert_details = vec![AlertDetail { name, severity, since: at(1), summary, action }];
+        let messages = [CertificateExpired, CertificateExpired, AddressBlocked, AddressBlocked]
+            .map(|kind| {
+                *status.causes.faults.entry(kind).or_default() += 1;
+                let reconciler = Reconciler {
+                    receiver: &receiver,
+                    statuses: std::slice::from_ref(&status),
+                    is_held: &|_| false,
+                    silences: &[],
+                    behind: false,
+                    now: at(2),
+                };
+                reconciler.reconcile(&mut sent).len()
+            });
+        assert_eq!(messages, [1, 0, 1, 0]);
     }
 
     #[test]
