@@ -297,8 +297,31 @@ fn undo(text: &str) -> Result<Undo> {
 impl TakeBack {
     pub async fn run(self, out: &mut Out) -> Result<()> {
         // With its time fixed here, a repeated attempt takes back the same event, and not another.
-        let event = Event::fact(system_time(), Fact::Undo(self.undo));
-        let receipt = self.remote.connect()?.post(&[event], RETRIES).await?;
-        Ok(receipt.notes.iter().try_for_each(|note| writeln!(out, "{note}"))?)
+        let event = Event::fact(system_time(), Fact::Undo(self.undo.clone()));
+        let daemon = self.remote.connect()?;
+        // A token that may not read units gets no warning.
+        let reports = async || {
+            let query = UnitQuery { unit: Some(self.undo.unit.clone()?), ..UnitQuery::default() };
+            let request = daemon.request(Method::GET, &["units"]).query(&query);
+            daemon.ask(request).await.ok().map(|Units { units }| units)
+        };
+        let is_found = |unit: &UnitReport| unit.cause.is_some_and(|cause| cause != Cause::Reported);
+        let found_blocked = reports().await.into_iter().flatten().find(is_found);
+        for note in daemon.post(&[event], RETRIES).await?.notes {
+            writeln!(out, "{note}")?;
+        }
+        if let Some(unit) = found_blocked
+            && reports().await.is_some_and(|left| left.is_empty())
+        {
+            let (name, time) = (unit.unit.reveal(), unit.in_service_since - Span::seconds(1));
+            writeln!(
+                out,
+                "The name is now unknown, and so is the block that was found of it. To bring both back, \
+                 run `burnwatch send adopt {name} --pool {} --time {time}`. A block that is wrong is \
+                 lifted with `send recover`.",
+                unit.pool
+            )?;
+        }
+        Ok(())
     }
 }

@@ -189,6 +189,22 @@ async fn no_two_events_share_an_id() {
 }
 
 #[tokio::test]
+async fn an_undo_that_takes_a_found_block_with_it_says_how_to_bring_that_back() {
+    let daemon = Daemon::start("pools: [{name: news}]").await;
+    let start = now().floor() - 7200.0;
+    let probe = |round: u32| {
+        let (time, ok) = (start + 300.0 * f64::from(round), round < 8);
+        json!({"type": "probe", "unit": "a.example", "vantage": "v", "ok": ok, "time": time})
+    };
+    daemon.post([json!({"type": "adopt", "unit": "a.example", "time": start})]).await;
+    daemon.post((1..24).map(probe)).await;
+    let said = printed(&daemon, "undo a.example");
+    let way_back = said.split('`').nth(1).unwrap().trim_start_matches("burnwatch ");
+    printed(&daemon, way_back);
+    assert!(printed(&daemon, "units --state burned").contains("a.example"), "{said}");
+}
+
+#[tokio::test]
 async fn an_undo_takes_back_what_was_sent_last_and_its_repeat_nothing() {
     let daemon = Daemon::start("").await;
     daemon.post([event("mint", 1, now() - HOUR)]).await;
