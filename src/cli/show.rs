@@ -199,7 +199,8 @@ pub fn unit(out: &mut Out, unit: &UnitReport) -> Result<()> {
         let results: String = seen.results.iter().map(|&ok| if ok { '.' } else { 'x' }).collect();
         let remarks = [
             seen.last_probe.map(|time| format!("last {time}")),
-            seen.failing_since.map(|time| format!("failing since {time}")),
+            (seen.failing_since.filter(|_| seen.results.last() == Some(&false)))
+                .map(|time| format!("failing since {time}")),
             seen.faulty.then(|| "faulty".to_owned()),
             seen.diagnosis.as_ref().map(ToString::to_string),
         ];

@@ -271,6 +271,9 @@ fn report(pool: &Pool, place: UnitInRegion, now: Time) -> UnitReport {
         (Some(Cause::Takedown), _) => (UnitState::Burned, taken_down.as_str()),
         (None, Some(_)) => (UnitState::Retired, "It was taken out of service."),
         _ if let Some(because) = &because => (UnitState::Live, because.as_str()),
+        _ if record.labels.reserve => {
+            (UnitState::Live, "It is a reserve, which serves nobody and is never probed.")
+        }
         _ if unprobed => {
             (UnitState::Live, "No vantage of the region probes it, so it is not known to work.")
         }

@@ -17,7 +17,7 @@ const FINGERPRINTS: &[(u32, &str)] = &[
     (6, "6ef742198d20d957"),
     (7, "4dba7128b7367698"),
     (8, "7e6e4707859aafad"),
-    (9, "6c0b3bbb4b820e0a"),
+    (9, "c6cd27c2b4201c17"),
 ];
 
 /// Deployments that between them use every part of the monitor.
