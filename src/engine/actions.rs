@@ -67,7 +67,13 @@ impl Actions {
         let (fact, entry) = self.carry_out(action, &pool, &snapshot).await?;
         let now = self.clock.now();
         let id = Some(format_smolstr!("\naction {key}"));
-        let event = fact.map(|fact| Event { id, ..Event::fact(now, fact) });
+        let released = match &fact {
+            Some(Fact::Adopt(spare)) => {
+                snapshot.acknowledged().time_of_release(&spare.unit, &pool, now)
+            }
+            _ => None,
+        };
+        let event = fact.map(|fact| Event { id, ..Event::fact(released.unwrap_or(now), fact) });
         let mut batch = Batch::from(Vec::from_iter(event));
         // An event's id goes by its fields as they are stored.
         drop_ports(&mut batch, &snapshot.settings);
@@ -133,7 +139,9 @@ impl Actions {
                     let waits = |report: &UnitReport| !report.replaced;
                     find(old, &None, waits, "that unit has been replaced already")?;
                 }
-                let site = site.filter(|_| !reserve);
+                let on_the_shelf =
+                    || snapshot.acknowledged().site_on_the_shelf(replaces.as_ref(), pool);
+                let site = if reserve { on_the_shelf() } else { site };
                 let entry =
                     Change { unit: Some(unit.clone()), site: site.clone(), ..of(ActionKind::Mint) };
                 let (probe, listing) =

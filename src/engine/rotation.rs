@@ -11,7 +11,7 @@ use crate::monitor::Action;
 use crate::store::{self, ROTATION, Store, Submission};
 use crate::types::limits;
 use crate::types::name::{PoolName, ProviderName, Unit};
-use crate::types::time::{Span, Time};
+use crate::types::time::Time;
 
 /// The most of a runner's error that is kept.
 const ERROR_CHARACTERS: usize = 200;
@@ -114,16 +114,19 @@ impl Rotation {
         let (item, snapshot) = (&claim.item, self.snapshots.current(Some(&claim.item.pool)).await?);
         let (monitor, mut time) = (snapshot.acknowledged(), self.clock.now());
         let listing = |unit| Listing {
-            site: if claim.reserve { monitor.site_on_the_shelf(item) } else { item.site.clone() },
+            site: if claim.reserve {
+                monitor.site_on_the_shelf(item.unit.as_ref(), &item.pool)
+            } else {
+                item.site.clone()
+            },
             ..Listing::new(unit, Some(item.pool.clone()))
         };
         let fact = match (item.action, &item.unit, unit) {
             (Action::Release, Some(reserve), _) => {
-                let Some(listed) = monitor.last_change_while_live(reserve, &item.pool) else {
+                let Some(released) = monitor.time_of_release(reserve, &item.pool, time) else {
                     return Ok(Err("the spare has been burned or retired meanwhile".to_owned()));
                 };
-                // A minter whose clock is fast may have dated the spare ahead.
-                time = time.max(listed + Span::TICK);
+                time = released;
                 let probe = item.site.as_ref().map(|_| true);
                 Fact::Adopt(Listing { probe, ..listing(reserve.clone()) })
             }

@@ -171,3 +171,35 @@ async fn the_overview_is_compressed_for_a_caller_that_takes_it() {
         assert!(!ask(path, codings).await.0, "{path} for {codings}");
     }
 }
+
+/// The site `news` has lost its unit, and has a spare that was minted at `time`. Gives its release too.
+async fn with_a_spare(time: f64) -> (Daemon, Value) {
+    let daemon = Daemon::start("").await;
+    daemon
+        .post([
+            json!({"type": "mint", "unit": "a.example", "site": "news", "time": now() - HOUR}),
+            json!({"type": "mint", "unit": "s.example", "site": "news", "probe": false, "time": time}),
+            json!({"type": "burn", "unit": "a.example"}),
+        ])
+        .await;
+    (daemon, json!({"type": "release", "unit": "s.example", "site": "news"}))
+}
+
+#[tokio::test]
+async fn a_spare_from_a_fast_clock_is_released_once() {
+    let (daemon, release) = with_a_spare(now() + 300.0).await;
+    assert_eq!(code(acting(&daemon, "1", &release)).await, 200);
+    assert_eq!(code(acting(&daemon, "2", &release)).await, 409);
+}
+
+#[tokio::test]
+async fn a_spare_that_is_minted_for_a_released_one_keeps_its_site() {
+    let (daemon, release) = with_a_spare(now() - HOUR).await;
+    let mint =
+        json!({"type": "mint", "unit": "b.example", "replaces": "a.example", "reserve": true});
+    for (key, action) in [("1", release), ("2", mint)] {
+        assert_eq!(code(acting(&daemon, key, &action)).await, 200);
+    }
+    let units = daemon.get("/api/v1/units?unit=b.example").await;
+    assert_eq!(units["units"][0]["site"], "news");
+}

@@ -11,7 +11,7 @@ use crate::monitor::pool::Pool;
 use crate::monitor::pools::Monitor;
 use crate::monitor::register::{Labels, Record};
 use crate::types::name::{PoolName, ProviderName, Region, Site, Unit};
-use crate::types::time::Time;
+use crate::types::time::{Span, Time};
 
 /// A pool that is shorter than this lists the rest once these have been minted.
 const MOST_MINTS: usize = 1000;
@@ -77,7 +77,7 @@ impl Monitor {
     /// Whether the unit that is minted for `item` should be a spare.
     pub fn is_for_the_shelf(&self, item: &Todo) -> bool {
         let Some(pool) = self.pool(&item.pool) else { return false };
-        let follows_a_spare = self.spare_before(item).is_some();
+        let follows_a_spare = self.spare_before(item.unit.as_ref(), &item.pool).is_some();
         pool.settings.region_ids().all(|region| {
             let (sites, stock) = (pool.register.sites(region), &pool.estimator(region).stock);
             let is_served = sites.serving(item.site.as_ref()) > 0;
@@ -87,22 +87,23 @@ impl Monitor {
         })
     }
 
-    /// The site that a spare which is minted for `item` is meant for: that of the spare before it.
-    pub fn site_on_the_shelf(&self, item: &Todo) -> Option<Site> {
-        self.spare_before(item)?.site.clone()
+    /// The site that a spare is meant for, which `replaces` a unit: that of the spare before it.
+    pub fn site_on_the_shelf(&self, replaces: Option<&Unit>, pool: &PoolName) -> Option<Site> {
+        self.spare_before(replaces, pool)?.site.clone()
     }
 
-    /// The labels of the spare that the shelf has lost by the burn in `item`: the burned unit itself, or the
-    /// one that was released for it.
-    fn spare_before(&self, item: &Todo) -> Option<&Labels> {
-        let record = self.record(item.unit.as_ref()?, &item.pool)?;
+    /// The labels of the spare that the shelf has lost with a `burned` unit: that unit itself, or the one
+    /// that was released for it.
+    fn spare_before(&self, burned: Option<&Unit>, pool: &PoolName) -> Option<&Labels> {
+        let record = self.record(burned?, pool)?;
         record.labels.reserve.then_some(&record.labels).or(record.stand_in.as_deref())
     }
 
-    /// The time of the last change to `unit`, unless `pool` has burned or retired it, or never had it.
-    pub fn last_change_while_live(&self, unit: &Unit, pool: &PoolName) -> Option<Time> {
-        let record = self.record(unit, pool).filter(|record| record.dead_since().is_none())?;
-        record.regions.iter().map(|state| state.since).max()
+    /// The time to give a release of `spare`, unless `pool` has burned or retired it, or never had it. That is
+    /// `now`, unless a minter whose clock is fast has dated the spare ahead.
+    pub fn time_of_release(&self, spare: &Unit, pool: &PoolName, now: Time) -> Option<Time> {
+        let record = self.record(spare, pool).filter(|record| record.dead_since().is_none())?;
+        record.regions.iter().map(|state| now.max(state.since + Span::TICK)).max()
     }
 
     /// Whether `pool` has had `unit` only since `time`, and it has not been burned or retired.

@@ -153,7 +153,9 @@ fn a_spare_is_followed_by_a_spare_for_the_same_site_whoever_released_it() {
     let pool = pool.then(&["adopt a site=x", "adopt b site=y", "adopt c site=y"]);
     let made = |events: &[&str]| {
         let monitor = pool.clone().then(events).run().replay.monitor;
-        let kind = |item: &super::super::Todo| match monitor.site_on_the_shelf(item) {
+        let kind = |item: &super::super::Todo| match monitor
+            .site_on_the_shelf(item.unit.as_ref(), &item.pool)
+        {
             _ if !monitor.is_for_the_shelf(item) => "serves".to_owned(),
             Some(site) => format!("spare for {site}"),
             None => "spare".to_owned(),
