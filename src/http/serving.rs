@@ -44,6 +44,12 @@ pub async fn serving(
         }) {
             return Err(ApiError::not_found("there is no such pool and region"));
         }
+        // One who follows a site is to hear that it has gone.
+        let site = query.site.as_ref().filter(|_| query.after.is_none());
+        if site.is_some_and(|site| !snapshot.acknowledged().has_had_site(site, query.pool.as_ref()))
+        {
+            return Err(ApiError::not_found("there is no such site"));
+        }
         let text = query.answer(snapshot.acknowledged().serving(snapshot.time));
         let version = ServingQuery::version_of(&text);
         drop(snapshot);

@@ -326,9 +326,10 @@ async fn what_is_published_has_no_reserve_and_nothing_that_is_blocked_there() {
     assert_eq!(
         [
             daemon.code("/api/v1/serving?region=IQ&pool=news").await,
+            daemon.code("/api/v1/serving?site=raido").await,
             daemon.code("/api/v1/serving?regoin=IR").await
         ],
-        [404, 400]
+        [404, 404, 400]
     );
 }
 

@@ -64,6 +64,14 @@ impl Monitor {
         all
     }
 
+    /// Whether a unit of `pool`, or with none of any pool, has been put before the readers of `site`.
+    pub fn has_had_site(&self, site: &Site, pool: Option<&PoolName>) -> bool {
+        let pools = self.watches().map(|watch| &watch.pool);
+        (pools.filter(|own| pool.is_none_or(|pool| *pool == own.settings.name)))
+            .flat_map(|pool| pool.register.units().iter())
+            .any(|(.., record)| record.labels.served_site() == Some(site))
+    }
+
     /// The units that are no longer worth their cost, or soon will not be.
     pub fn retirements(&self, statuses: &[Status], now: Time) -> Vec<Retirement> {
         let mut all = Vec::new();
