@@ -11,7 +11,8 @@ use crate::types::time::{Span, Time};
 const EPOCH_DAY: f64 = 25_569.0;
 /// Their numbers for the years 1990 to 2099.
 const DAY_NUMBERS: Range<f64> = 32_874.0..73_051.0;
-/// Their numbers for the years 2020 to 2039. Most of a simulation's seconds never fall in so short a range.
+/// Their numbers for the years 2020 to 2039. A table that has most of its numbers here counts days: one that
+/// counts seconds from 0, as a simulation's does, is here for only two hours.
 const PRESENT_DAY_NUMBERS: Range<f64> = 43_831.0..51_136.0;
 /// Numbers from this many digits up are Unix times, whatever else the table holds.
 const STAMP_DIGITS: usize = 9;
