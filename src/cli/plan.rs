@@ -1,6 +1,5 @@
 //! `plan`.
 
-use std::convert::Infallible;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -83,8 +82,7 @@ impl MakePlan {
     fn of_files(&self) -> Result<Plan> {
         let settings = self.remote.config.settings()?;
         let events = Inputs::default().read_for_monitor(&self.files, &settings)?;
-        let Ok(Replay { monitor, context, statuses }) =
-            Replay::run(events, settings, None, |_| Ok::<(), Infallible>(()));
+        let Replay { monitor, context, statuses } = Replay::for_figures(events, settings);
         let PlanQuery { pool, region, .. } = &self.query;
         let is_meant = |status: &&Status| {
             pool.as_ref().is_none_or(|pool| *pool == status.pool)

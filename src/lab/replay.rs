@@ -1,6 +1,7 @@
 //! The monitor over a finished history.
 
 use std::collections::HashSet;
+use std::convert::Infallible;
 use std::ops::Range;
 
 use serde::Serialize;
@@ -32,18 +33,31 @@ impl Replay {
     /// Runs `events`, in any order and with any duplicates. `each` gets what is found in the
     /// order that it became known, a status at each multiple of `every`, and the last ones.
     pub fn run<E>(
-        mut events: Vec<Event>,
+        events: Vec<Event>,
         settings: Settings,
+        every: Option<Span>,
+        each: impl FnMut(Line) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        Self::run_in(Context::new(settings), events, every, each)
+    }
+
+    /// Runs `events` for the figures at their end. Its statuses have no alerts.
+    pub fn for_figures(events: Vec<Event>, settings: Settings) -> Self {
+        let mut context = Context::new(settings);
+        context.follows_alerts = false;
+        let Ok(replay) = Self::run_in(context, events, None, |_| Ok::<_, Infallible>(()));
+        replay
+    }
+
+    fn run_in<E>(
+        mut context: Context,
+        mut events: Vec<Event>,
         every: Option<Span>,
         mut each: impl FnMut(Line) -> Result<(), E>,
     ) -> Result<Self, E> {
         keep_those_that_count(&mut events);
-        let mut replay = Self {
-            monitor: Monitor::default(),
-            context: Context::new(settings),
-            statuses: Vec::new(),
-        };
-        replay.context.timeline = Some(Vec::new());
+        context.timeline = Some(Vec::new());
+        let mut replay = Self { monitor: Monitor::default(), context, statuses: Vec::new() };
         let (mut due, mut last) = (None, None);
         for moment in Moment::all(events) {
             if let Some(every) = every {

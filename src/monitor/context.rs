@@ -22,6 +22,8 @@ pub struct Context {
     pub(super) changes: Option<BTreeMap<PoolName, Vec<Change>>>,
     /// While this is `Some`, the evaluations of every pool's alerts pile up in it.
     pub(super) evaluations: Option<BTreeMap<PoolName, Vec<Evaluation>>>,
+    /// Whether alerts and charts are worked out. A plan needs only the last figures, in half the time.
+    pub follows_alerts: bool,
     pub budget: Option<Budget>,
     /// Pools that are worked out elsewhere. One that an event names for the first time starts missing.
     pub elsewhere: BTreeSet<PoolName>,
@@ -45,11 +47,11 @@ impl Context {
         Self {
             domain_pools: settings.domain_pools(),
             settings,
-
             conclusions: None,
             timeline: None,
             changes: None,
             evaluations: None,
+            follows_alerts: true,
             budget: None,
             elsewhere: BTreeSet::new(),
             scope: Scope::Open,

@@ -119,6 +119,11 @@ impl Watch {
     fn evaluate(&mut self, id: RegionId, now: Time, context: &mut Context) {
         self.feed(now, None, context, |pool, _, news| pool.settle(id, now, news));
         let (pool, region) = (&self.pool, &mut self.regions[id]);
+        let is_ahead = |due: &Time| *due > now;
+        region.due = pool.timers(id, now).filter(is_ahead).fold(Time::END, Time::min);
+        if !context.follows_alerts {
+            return;
+        }
         let figures = pool.figures(id, now);
         let frontier = figures.frontier(&mut context.frontiers);
         let situation = Situation::new(pool, id, &figures, frontier);
@@ -129,8 +134,7 @@ impl Watch {
             let evaluation = Evaluation { region: id, point, alerts: changes.clone() };
             all.entry(pool.settings.name.clone()).or_default().push(evaluation);
         }
-        let timers = region.alerts.timers(&situation).chain(pool.timers(id, now));
-        region.due = timers.filter(|&due| due > now).min().unwrap_or(Time::END);
+        region.due = region.alerts.timers(&situation).filter(is_ahead).fold(region.due, Time::min);
         for (name, state) in changes {
             self.log(Item::alert(now, id, name, state, &self.pool.settings), context);
         }

@@ -1,7 +1,11 @@
 use super::*;
+use crate::config::assign_pools;
+use crate::event::Batch;
+use crate::lab::replay::Replay;
 use crate::lab::scenario::Probing;
 use crate::lab::testing::at;
 use crate::model::operation::Forecast;
+use crate::monitor::settings::Settings;
 use crate::monitor::{AlertName, Status};
 
 fn beta(status: &Status) -> f64 {
@@ -279,4 +283,20 @@ fn rates_that_swing_show_as_a_misfit() {
     let run =
         run(&Scenario { changes: swings.collect(), minter: Minter::Instant, ..scenario(1, 1.0) });
     assert!(run.last().fit.dispersion.unwrap() > 3.0 && !run.last().fit.ok, "{:?}", run.last().fit);
+}
+
+#[test]
+fn a_replay_that_leaves_out_the_alerts_gives_the_same_plan() {
+    let scenario = deployment(5.0, 8, "1h", "Mon-Fri 09:00-17:00", 40);
+    let (mut batch, settings) =
+        (Batch::from(given_sites_after(100, &scenario)), Settings::default());
+    assign_pools(&mut batch, &settings, []).unwrap();
+    let plan = |replay: &Replay| {
+        let question = replay.monitor.question(&replay.statuses[0], &replay.context.settings);
+        json!(question.unwrap().plan())
+    };
+    let whole = Script(batch.events.clone()).run().replay;
+    let brief = Replay::for_figures(batch.events, settings);
+    assert!(plan(&whole)["expected_interval"].is_number());
+    assert_eq!(plan(&brief), plan(&whole));
 }
