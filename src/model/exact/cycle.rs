@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::steps::{AtZero, Law, Steps, repeat};
+use super::steps::{AtZero, Law, Steps, add, repeat};
 
 /// Sessions are started at two Gauss points in each of at least this many parts of the cycle.
 const PARTS: f64 = 48.0;
@@ -14,7 +14,7 @@ const GAUSS_POINTS: [f64; 2] = [0.211_324_865, 0.788_675_135];
 const SETTLED: f64 = 2e-4;
 /// A large pool near its frontier settles slowly, but it starts close. It gets this many ticks.
 const SETTLING_TICKS: f64 = 3000.0;
-const FEWEST_CYCLES: usize = 3;
+const FEWEST_CYCLES: usize = 4;
 /// A session or a forecast is followed through at most this many cycles, and extrapolated after.
 const MOST_CYCLES: usize = 48;
 
@@ -77,41 +77,54 @@ impl Cycle {
         let cost: f64 =
             self.stretches.iter().map(|stretch| stretch.steps.cost(stretch.length)).sum();
         let cycles = ((SETTLING_TICKS / cost) as usize).max(FEWEST_CYCLES);
+        let (mut average, mut losses) = (Law::new(), 0.0);
         repeat(&mut law, cycles as f64, cycles, SETTLED, |law| {
-            self.stretches.iter().for_each(|stretch| stretch.finish(law, 0.0, AtZero::Continues));
-            normalise(law);
+            (average, losses) = self.go_round(law)
         });
+        let fails = session.map_or(0.0, |session| self.fails(law, session));
+        Average { law: average, fails, losses }
+    }
 
-        let (mut average, mut fails, mut losses, mut start) = (vec![0.0; law.len()], 0.0, 0.0, 0.0);
+    /// Advances `law` by one cycle. Gives its mean over that, and the rungs that it falls in a unit of time.
+    fn go_round(&self, law: &mut Law) -> (Law, f64) {
+        let (mut average, mut losses) = (vec![0.0; law.len()], 0.0);
+        for stretch in &self.stretches {
+            let share = stretch.length / self.length;
+            let within = stretch.steps.mean_over(law, stretch.length);
+            stretch.then.inspect(|refill| refill.apply(law));
+            losses += share * stretch.steps.ladder().losses(&within);
+            add(&mut average, share, &within);
+        }
+        normalise(law);
+        normalise(&mut average);
+        (average, losses)
+    }
+
+    /// The chance of being at zero at some point in a session, where a cycle begins with `law`.
+    fn fails(&self, mut law: Law, session: f64) -> f64 {
+        let (mut fails, mut start) = (0.0, 0.0);
         for (index, stretch) in self.stretches.iter().enumerate() {
-            let (mut reached, mut within) = (0.0, vec![0.0; law.len()]);
+            let mut reached = 0.0;
             for (offset, weight) in self.samples(start..start + stretch.length, session) {
                 stretch.steps.advance(&mut law, offset - reached, AtZero::Continues);
                 reached = offset;
-                within.iter_mut().zip(&law).for_each(|(sum, chance)| *sum += weight * chance);
-                if let Some(session) = session {
-                    fails += weight * self.falls_from(index, offset, law.clone(), session);
-                }
+                fails += weight * self.falls_from(index, offset, law.clone(), session);
             }
             stretch.finish(&mut law, reached, AtZero::Continues);
-            losses += stretch.steps.ladder().losses(&within);
-            average.iter_mut().zip(within).for_each(|(sum, chance)| *sum += chance);
             start += stretch.length;
         }
-        normalise(&mut average);
-        Average { law: average, fails: fails.min(1.0), losses }
+        fails.min(1.0)
     }
 
     /// Offsets into `stretch`, with their weights. A session's chances jump where its end passes
     /// into another stretch, so the parts are cut there.
-    fn samples(&self, stretch: Range<f64>, session: Option<f64>) -> Vec<(f64, f64)> {
+    fn samples(&self, stretch: Range<f64>, session: f64) -> Vec<(f64, f64)> {
         let ends = self.stretches.iter().scan(0.0, |end, stretch| {
             *end += stretch.length;
             Some(*end)
         });
         let length = stretch.end - stretch.start;
-        let reaching =
-            ends.filter_map(|end| Some((end - session? - stretch.start).rem_euclid(self.length)));
+        let reaching = ends.map(|end| (end - session - stretch.start).rem_euclid(self.length));
         let mut cuts: Vec<f64> =
             reaching.filter(|&cut| cut < length).chain([0.0, length]).collect();
         cuts.sort_by(f64::total_cmp);

@@ -12,16 +12,24 @@ pub struct Readers<'a> {
     ladder: &'a Ladder,
     world: &'a World,
     mint: Rate,
+    /// The share of readers who are cut off, by the number of units that work.
+    dark: Vec<f64>,
 }
 
 impl<'a> Readers<'a> {
     pub fn new(ladder: &'a Ladder, world: &'a World, mint: Rate) -> Self {
-        Self { ladder, world, mint }
+        let places = ladder.top().saturating_sub(world.spares as usize).max(1) as u32;
+        let dark = |live| match world.sites {
+            _ if live == 0 => 1.0,
+            Some(sites) => sites.dark_share(places, places - live),
+            None => 0.0,
+        };
+        Self { ladder, world, mint, dark: (0..=places).map(dark).collect() }
     }
 
     /// The places for units that serve.
     fn places(&self) -> usize {
-        self.ladder.top().saturating_sub(self.world.spares as usize).max(1)
+        self.dark.len() - 1
     }
 
     /// The law of the units that work for readers, from the `law` of those that are not yet known
@@ -64,12 +72,7 @@ impl<'a> Readers<'a> {
 
     /// The share of readers who are cut off while `live` units work.
     fn dark(&self, live: usize) -> f64 {
-        let buffer = self.places();
-        match self.world.sites {
-            _ if live == 0 => 1.0,
-            Some(sites) => sites.dark_share(buffer as u32, buffer.saturating_sub(live) as u32),
-            None => 0.0,
-        }
+        self.dark[live.min(self.places())]
     }
 
     fn mean(law: &[f64], of: impl Fn(usize) -> f64) -> f64 {

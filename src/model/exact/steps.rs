@@ -84,18 +84,36 @@ impl Steps {
     }
 
     pub fn advance(&self, law: &mut Law, time: f64, at_zero: AtZero) {
+        self.pass(law, time, at_zero, &mut []);
+    }
+
+    /// Advances `law` by `time`, and gives the share of that time that is spent on each rung.
+    pub fn mean_over(&self, law: &mut Law, time: f64) -> Law {
+        let mut mean = vec![0.0; law.len()];
+        let steps = self.pass(law, time, AtZero::Continues, &mut mean);
+        mean.iter_mut().for_each(|share| *share /= steps.max(1.0));
+        // The steps that were left out are those after the law had settled.
+        let settled = 1.0 - mean.iter().sum::<f64>();
+        add(&mut mean, settled, law);
+        mean
+    }
+
+    /// Advances in equal steps, and gives their number. The mean law of each that is taken is added to `means`.
+    fn pass(&self, law: &mut Law, time: f64, at_zero: AtZero, means: &mut [f64]) -> f64 {
         let (ticks, strides) = (self.ticks_per_time * time, self.strides(time));
         if ticks > strides * STRIDE_TICKS {
             let stride = Stride::new(&self.ladder, time / strides);
-            return repeat(law, strides, MOST_MIXTURES, SETTLED, |law| stride.take(law, at_zero));
+            repeat(law, strides, MOST_MIXTURES, SETTLED, |law| stride.take(law, at_zero, means));
+            return strides;
         }
         let mixtures = (ticks / TICKS).ceil();
         repeat(law, mixtures, MOST_MIXTURES, SETTLED, |law| {
-            self.mix(law, ticks / mixtures, at_zero)
+            self.mix(law, ticks / mixtures, at_zero, means)
         });
+        mixtures
     }
 
-    fn mix(&self, law: &mut Law, mean_ticks: f64, at_zero: AtZero) {
+    fn mix(&self, law: &mut Law, mean_ticks: f64, at_zero: AtZero, means: &mut [f64]) {
         let mut now = [law, &[0.0; LANES][..]].concat();
         let mut next = now.clone();
         let mut weight = (-mean_ticks).exp();
@@ -103,6 +121,8 @@ impl Steps {
         law.iter_mut().for_each(|chance| *chance *= weight);
         let mut ticks = 0.0;
         while left > LUMPED {
+            // The time after a tick is as long as the chance that another follows.
+            add(means, left / mean_ticks, &now);
             self.tick(&now, &mut next);
             std::mem::swap(&mut now, &mut next);
             if at_zero == AtZero::Ends {
@@ -111,9 +131,9 @@ impl Steps {
             ticks += 1.0;
             weight *= mean_ticks / ticks;
             left -= weight;
-            law.iter_mut().zip(&now).for_each(|(sum, chance)| *sum += weight * chance);
+            add(law, weight, &now);
         }
-        law.iter_mut().zip(&now).for_each(|(sum, chance)| *sum += left * chance);
+        add(law, left, &now);
     }
 
     /// Both laws have [`LANES`] empty rungs above the top.
@@ -149,6 +169,11 @@ impl Steps {
     }
 }
 
+/// Adds `law` to `sums` with a `weight`, as far as both go.
+pub fn add(sums: &mut [f64], weight: f64, law: &[f64]) {
+    sums.iter_mut().zip(law).for_each(|(sum, chance)| *sum += weight * chance);
+}
+
 /// Applies `step` to `law` a whole number of `times`. Once the law has kept its shape to within
 /// `settled`, or after `most` steps, the rest are taken to do no more than shrink it as the last did.
 pub fn repeat(
@@ -176,5 +201,30 @@ pub fn repeat(
     }
     if done < times {
         step(law);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_mean_law_is_that_of_many_samples_whether_it_takes_ticks_or_strides() {
+        const SAMPLES: u32 = 4000;
+        for time in [1e-9, 3.0, 20.0, 400.0] {
+            let ladder = Ladder::steady(12, 0.4);
+            let (start, steps) = (ladder.starting_on(2), Steps::new(ladder, time));
+            let mean = steps.mean_over(&mut start.clone(), time);
+
+            let (mut law, mut sampled) = (start, vec![0.0; mean.len()]);
+            let half = time / f64::from(2 * SAMPLES);
+            for _ in 0..SAMPLES {
+                steps.advance(&mut law, half, AtZero::Continues);
+                add(&mut sampled, f64::from(SAMPLES).recip(), &law);
+                steps.advance(&mut law, half, AtZero::Continues);
+            }
+            let apart: f64 = mean.iter().zip(sampled).map(|(a, b)| (a - b).abs()).sum();
+            assert!(apart < 1e-3, "{time}: {apart}");
+        }
     }
 }

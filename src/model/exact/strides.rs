@@ -5,7 +5,7 @@
 //! Alexander's, of two stages and the second order.
 
 use super::Ladder;
-use super::steps::{AtZero, Law};
+use super::steps::{AtZero, Law, add};
 
 /// The length of a stage, as a share of the stride.
 const STAGE: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
@@ -54,13 +54,16 @@ impl Stride {
         Self { reach, falls, stays, climbs }
     }
 
-    pub fn take(&self, law: &mut Law, at_zero: AtZero) {
+    /// Advances `law` by one stride, and adds its mean over the stride to `means`.
+    pub fn take(&self, law: &mut Law, at_zero: AtZero, means: &mut [f64]) {
         let mut halfway = law.clone();
         self.stage(&mut halfway, at_zero);
+        add(means, 1.0 - STAGE, &halfway);
         for (chance, halfway) in law.iter_mut().zip(halfway) {
             *chance += (halfway - *chance) * (1.0 - STAGE) / STAGE;
         }
         self.stage(law, at_zero);
+        add(means, STAGE, law);
     }
 
     /// The chances of falling from `rung` to each rung within reach, lowest first.
@@ -116,7 +119,7 @@ mod tests {
         let ladder = Ladder::steady(12, 0.0).with_workers(3).with_bursts(0.2, &sizes);
         let after = |time: f64, at_zero| {
             let (mut law, stride) = (ladder.starting_on(9), Stride::new(&ladder, time / 20.0));
-            (0..20).for_each(|_| stride.take(&mut law, at_zero));
+            (0..20).for_each(|_| stride.take(&mut law, at_zero, &mut []));
             law
         };
 
