@@ -5,6 +5,7 @@
 //! clock: it suits a few events a month and hundreds a day alike. Jumps to any rate at all would
 //! bias it low, because a short lull would be read as a collapse.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
@@ -17,6 +18,8 @@ const STEP: f64 = 0.1;
 const LOWEST: f64 = -19.1;
 /// Cells with less of the posterior than this are left out of it.
 const NEGLIGIBLE: f64 = 1e-5;
+/// Every cell keeps this much of the prior, so that the best one can never be zero.
+const TRACE: f64 = 1e-80;
 /// No more events of one instant add to the chance of a jump, which must stay far under 1.
 const MOST_JUMP_EVENTS: f64 = 10.0;
 
@@ -71,6 +74,20 @@ impl Evidence {
     pub fn scaled(self, by: f64) -> Self {
         Self { count: self.count * by, exposure: self.exposure * by }
     }
+
+    /// The likelihood of each cell, as a share of the best cell's.
+    fn likelihood(self) -> impl Fn(usize) -> f64 {
+        let rates = &*RATES;
+        let log = move |cell: usize| self.count * log_rate(cell) - self.exposure * rates[cell];
+        let peak = rates.partition_point(|rate| rate * self.exposure < self.count);
+        let best = log(peak.saturating_sub(1)).max(log(peak.min(CELLS - 1)));
+        move |cell| match log(cell) - best {
+            ..-200.0 => 0.0,
+            // Most cells are far under the rate at which a quiet spell would tell, and `exp` is slow.
+            short @ -1e-3.. => 1.0 + short * (1.0 + short / 2.0),
+            short => short.exp(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -93,7 +110,7 @@ impl RateFilter {
     }
 
     pub fn observe(&mut self, evidence: Evidence, jumps: Jumps) {
-        self.0 = self.weighed(evidence);
+        self.0 = self.weighed(0..CELLS, evidence.likelihood());
         self.jump(jumps.scaled(evidence.count.min(MOST_JUMP_EVENTS)));
     }
 
@@ -106,65 +123,65 @@ impl RateFilter {
 
     /// The posterior, with `pending` evidence that has not been observed yet.
     pub fn posterior(&self, pending: Evidence) -> Posterior {
-        let mut mass = self.weighed(pending);
-        let first = mass.iter().position(|&cell| cell > NEGLIGIBLE).unwrap_or(0);
-        let last = mass.iter().rposition(|&cell| cell > NEGLIGIBLE).unwrap_or(0);
-        mass.truncate(last + 1);
-        mass.drain(..first);
-        let scale = mass.iter().sum::<f64>().recip();
-        mass.iter_mut().for_each(|cell| *cell *= scale);
-        Posterior { lowest: log_rate(first), mass }
+        let likelihood = pending.likelihood();
+        // A cell can gain on the mode by no more than the mode loses, so faint ones need not be weighed.
+        let mode = (0..CELLS).max_by(|&a, &b| self.0[a].total_cmp(&self.0[b])).unwrap_or(0);
+        let cells = at_least(&self.0, NEGLIGIBLE * self.0[mode] * likelihood(mode));
+        let mass = self.weighed(cells.clone(), likelihood);
+        let kept = at_least(&mass, NEGLIGIBLE);
+        Posterior { lowest: log_rate(cells.start + kept.start), mass: shares(mass[kept].to_vec()) }
     }
 
-    fn weighed(&self, Evidence { count, exposure }: Evidence) -> Vec<f64> {
-        let likelihood = |(cell, rate): (usize, &f64)| count * log_rate(cell) - exposure * rate;
-        let mut weights: Vec<f64> = RATES.iter().enumerate().map(likelihood).collect();
-        let best = weights.iter().copied().fold(f64::MIN, f64::max);
-        for (weight, prior) in weights.iter_mut().zip(&self.0) {
-            // Every cell keeps a trace of the prior, so the best one can never be zero.
-            *weight = if *weight < best - 200.0 {
-                0.0
-            } else {
-                (*weight - best).exp() * prior.max(1e-80)
-            };
-        }
-        let scale = weights.iter().sum::<f64>().recip();
-        weights.iter_mut().for_each(|weight| *weight *= scale);
-        weights
+    fn weighed(&self, cells: Range<usize>, likelihood: impl Fn(usize) -> f64) -> Vec<f64> {
+        shares(cells.map(|cell| likelihood(cell) * self.0[cell].max(TRACE)).collect())
     }
 
     fn jump(&mut self, Jumps { up, down }: Jumps) {
-        let before = self.0.clone();
-        let (mut rising, mut falling) = (Spread::default(), Spread::default());
-        for (cell, weight) in self.0.iter_mut().zip(&before) {
-            *cell = weight * (1.0 - up - down) + up * rising.next(*weight);
-        }
-        for (cell, weight) in self.0.iter_mut().zip(&before).rev() {
-            *cell += down * falling.next(*weight);
+        let stays = self.0.iter().map(|weight| weight * (1.0 - up - down)).collect();
+        let (before, mut spread) = (std::mem::replace(&mut self.0, stays), Spread::default());
+        for (low, high) in (0..CELLS).zip((0..CELLS).rev()) {
+            let [risen, fallen] = spread.next([before[low], before[high]]);
+            self.0[low] += up * risen;
+            self.0[high] += down * fallen;
         }
     }
 }
 
-/// Convolves cells with the law of a jump, in the direction that they are fed in. An exponential
-/// kernel is a running average, and a gamma kernel is a chain of those.
+/// The cells from the first to the last that has at least the weight `least`.
+fn at_least(weights: &[f64], least: f64) -> Range<usize> {
+    let has_it = |weight: &f64| weight.max(TRACE) >= least;
+    let first = weights.iter().position(has_it).unwrap_or(0);
+    first..weights.iter().rposition(has_it).unwrap_or(first) + 1
+}
+
+fn shares(mut weights: Vec<f64>) -> Vec<f64> {
+    let scale = weights.iter().sum::<f64>().recip();
+    weights.iter_mut().for_each(|weight| *weight *= scale);
+    weights
+}
+
+/// Convolves cells with the law of a jump, upwards and downwards at once. An exponential kernel is a
+/// running average, and a gamma kernel is a chain of those.
 #[derive(Default)]
 struct Spread {
-    usual: [f64; USUAL_JUMP_SHAPE],
-    wild: f64,
+    usual: [[f64; 2]; USUAL_JUMP_SHAPE],
+    wild: [f64; 2],
 }
 
 impl Spread {
-    fn next(&mut self, weight: f64) -> f64 {
-        let average = |held: &mut f64, entering: f64, mean: f64| {
-            let carried = mean / (STEP + mean);
-            *held = *held * carried + entering * (1.0 - carried);
+    /// Takes the next cell in each direction, and gives what jumps into it.
+    fn next(&mut self, weights: [f64; 2]) -> [f64; 2] {
+        let mix = |a: [f64; 2], share: f64, b: [f64; 2]| {
+            [0, 1].map(|way| a[way] * share + b[way] * (1.0 - share))
+        };
+        let average = |held: &mut [f64; 2], entering, mean: f64| {
+            *held = mix(*held, mean / (STEP + mean), entering);
             *held
         };
         let stage = USUAL_JUMP_E_FOLDS / USUAL_JUMP_SHAPE as f64;
         let usual =
-            self.usual.iter_mut().fold(weight, |entering, held| average(held, entering, stage));
-        usual * (1.0 - WILD_JUMP_SHARE)
-            + average(&mut self.wild, weight, WILD_JUMP_E_FOLDS) * WILD_JUMP_SHARE
+            self.usual.iter_mut().fold(weights, |entering, held| average(held, entering, stage));
+        mix(average(&mut self.wild, weights, WILD_JUMP_E_FOLDS), WILD_JUMP_SHARE, usual)
     }
 }
 
