@@ -25,7 +25,7 @@ pub fn report() {
     println!(
         "| deployment | blocks | found within a day | median hours | lifts seen within a day | false in ten months |\n|---|---|---|---|---|---|"
     );
-    for (label, world, limits) in picked(&WORLDS) {
+    for (label, world) in picked(&WORLDS) {
         let scores = seeds(MONTHS, |seed| score(world, &world.month(seed)));
         let delays = Vec::from_iter(scores.iter().flat_map(|score| score.delays.clone()));
         let lifts = Vec::from_iter(scores.iter().flat_map(|score| score.lifts.clone()));
@@ -39,13 +39,9 @@ pub fn report() {
             percent(found, delays.len()),
             percent(lifted, lifts.len())
         );
-        hold(
-            format!("{label}: the share found"),
-            found as f64 / delays.len() as f64,
-            limits.found..,
-        );
-        hold(format!("{label}: the median hours"), hours, ..=limits.median_hours);
-        hold(format!("{label}: false findings"), wrong, ..=limits.false_findings);
+        hold(format!("{label}: the share found"), found as f64 / delays.len() as f64, 0.9..);
+        hold(format!("{label}: the median hours"), hours, ..=2.0);
+        hold(format!("{label}: false findings"), wrong, ..=2.0);
     }
 }
 

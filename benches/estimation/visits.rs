@@ -194,25 +194,15 @@ const MANY_COUNTRIES: &[(&str, f64, f64)] = &[
     ("BR", 0.01, -3.0),
 ];
 
-/// The worst that a world's figures may be.
-pub struct Limits {
-    pub found: f64,
-    pub median_hours: f64,
-    pub false_findings: f64,
-}
-
-/// What the detector aims at. A row with other limits misses that, and is held to what it reaches.
-const AIM: Limits = Limits { found: 0.9, median_hours: 2.0, false_findings: 2.0 };
-
 #[rustfmt::skip]
-pub const WORLDS: [(&str, World, Limits); 9] = [
-    ("10 names, with 600 to 8 visits an hour, half from the country", USUAL, AIM),
-    ("40 names, with 20,000 to 5", World { sites: 40, sizes: (20_000.0, 5.0), ..USUAL }, AIM),
-    ("8 countries, of which 3 block", World { countries: MANY_COUNTRIES, censors: 3, taste: 0.7, ..USUAL }, AIM),
-    ("a tenth from the country", World { countries: &[("IR", 0.1, 3.5), ("US", 0.9, -6.0)], ..USUAL }, AIM),
-    ("85% from the country", World { countries: &[("IR", 0.85, 3.5), ("DE", 0.15, 1.0)], ..USUAL }, AIM),
-    ("noise of 40% by hour and 25% by day", World { hourly_noise: 0.4, daily_noise: 0.25, ..USUAL }, Limits { median_hours: 2.2, ..AIM }),
-    ("8% leak through a block", World { leak: 0.08, ..USUAL }, AIM),
-    ("counts by the hour", World { window_seconds: 3600, ..USUAL }, Limits { median_hours: 2.3, ..AIM }),
-    ("3 names, with 200 to 30", World { sites: 3, sizes: (200.0, 30.0), ..USUAL }, Limits { found: 0.85, median_hours: 2.9, ..AIM }),
+pub const WORLDS: [(&str, World); 9] = [
+    ("10 names, with 600 to 8 visits an hour, half from the country", USUAL),
+    ("40 names, with 20,000 to 5", World { sites: 40, sizes: (20_000.0, 5.0), ..USUAL }),
+    ("8 countries, of which 3 block", World { countries: MANY_COUNTRIES, censors: 3, taste: 0.7, ..USUAL }),
+    ("a tenth from the country", World { countries: &[("IR", 0.1, 3.5), ("US", 0.9, -6.0)], ..USUAL }),
+    ("85% from the country", World { countries: &[("IR", 0.85, 3.5), ("DE", 0.15, 1.0)], ..USUAL }),
+    ("noise of 40% by hour and 25% by day", World { hourly_noise: 0.4, daily_noise: 0.25, ..USUAL }),
+    ("8% leak through a block", World { leak: 0.08, ..USUAL }),
+    ("counts by the hour", World { window_seconds: 3600, ..USUAL }),
+    ("3 names, with 200 to 30", World { sites: 3, sizes: (200.0, 30.0), ..USUAL }),
 ];

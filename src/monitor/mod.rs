@@ -43,7 +43,7 @@ pub use self::timeline::{Happening, Item, Timeline};
 
 /// Checkpoints are made afresh from the events when this changes. Raise it with any change to
 /// the monitor's state or results.
-pub const REVISION: u32 = 9;
+pub const REVISION: u32 = 10;
 
 #[cfg(test)]
 mod tests;

@@ -719,35 +719,36 @@ pub mod traffic {
     /// Counts are judged together for at least this long. Shorter windows would mostly be empty.
     pub const SHORTEST_WINDOW: Span = Span::minutes(10);
     /// The share of its visits that a blocked name is taken to keep. Visits count for a block when they
-    /// are nearer to that than to the usual: under about a third of a few, or a sixth of many.
-    pub const BLOCKED_SHARE: f64 = 0.05;
+    /// are nearer to that than to the usual: under about a quarter of a few, or a ninth of many.
+    pub const BLOCKED_SHARE: f64 = 0.03;
     /// The same for a block that is known. It is larger, so that one that leaks does not seem to lift.
     pub const STILL_BLOCKED_SHARE: f64 = 0.15;
-    /// The share that is taken to leak through a block, in saying how soon one would show.
-    pub const LEAK_SHARE: f64 = 0.03;
-    /// How far one audience strays in an hour from what the others say, beyond chance, until that is
+    /// How far one audience strays in an hour from what is expected, beyond chance, until that is
     /// learned; and the windows that this counts as.
     pub const PRIOR_NOISE_SHARE: f64 = 0.35;
     pub const PRIOR_NOISE_WINDOWS: f64 = 50.0;
     /// The least noise that is believed, since a calm week promises nothing of the next.
-    pub const LEAST_NOISE_SHARE: f64 = 0.25;
+    pub const LEAST_NOISE_SHARE: f64 = 0.2;
     /// The audiences' windows that the noise is averaged over: some days of a small pool's.
     pub const NOISE_MEMORY_WINDOWS: f64 = 3000.0;
     /// How far a new name's audience strays from its predecessor's, on top of that.
-    pub const SUCCESSOR_NOISE_SHARE: f64 = 0.4;
-    /// The evidence for a collapse or a return. At 12, the median block takes a quarter of an hour longer to
-    /// find; at this, ten names have under one false alarm in ten months.
-    pub const COLLAPSE_LOG_ODDS: f64 = 10.5;
+    pub const SUCCESSOR_NOISE_SHARE: f64 = 0.25;
+    /// The evidence that an audience has fallen or come back, if it is the only one and is judged once an
+    /// hour. With this, a noisy pool has under two false alarms in ten months.
+    pub const FALL_LOG_ODDS: f64 = 9.5;
+    /// The evidence that its country and its name have not fallen with it. Less will do, since they seldom fall.
+    pub const APART_LOG_ODDS: f64 = 4.0;
     /// The most that a window of the shortest length counts for, so that ten odd minutes prove nothing.
     pub const MOST_WINDOW_LOG_ODDS: f64 = 8.0;
     /// With this much evidence against it, an audience no longer says what to expect of others.
     pub const DOUBT_LOG_ODDS: f64 = 4.0;
-    /// A name with this many visits an hour from a country has half the weight that they would give it.
-    pub const BUSY_HOURLY_VISITS: f64 = 30.0;
-    /// Visits from elsewhere count up to this many times the usual, as on a news day, and this many
-    /// standard deviations above that.
-    pub const LARGEST_ACTIVITY_TIMES: f64 = 1.5;
-    pub const CHANCE_DEVIATIONS: f64 = 2.0;
+    /// A name with this many visits a day from a country has half the weight that they would give it.
+    pub const BUSY_DAILY_VISITS: f64 = 1500.0;
+    /// How busy a name is, as on a news day, is judged over about this long, and up to this many times the usual.
+    pub const ACTIVITY_MEMORY: Span = Span::hours(1);
+    pub const LARGEST_ACTIVITY_TIMES: f64 = 3.0;
+    /// A name or an hour is taken to be as busy as usual, with the weight of this many visits.
+    pub const PRIOR_VISITS: f64 = 2.0;
     /// A name that keeps less than this share of its visits from elsewhere is not before readers.
     pub const AWAY_SHARE: f64 = 0.25;
     /// It is back with this share, which robots do not reach on a busy day.
@@ -756,12 +757,10 @@ pub mod traffic {
     pub const AWAY_MEMORY_VISITS: f64 = 30.0;
     /// After a name has been away for this long, whatever it still gets is usual.
     pub const LONGEST_AWAY: Span = Span::days(7);
-    /// A new name is expected to get at most this many times its predecessor's visits.
-    pub const LARGEST_SUCCESSOR_TIMES: f64 = 3.0;
     /// To have come back, an audience must be as large as for a name with this share of its usual visits.
     pub const LEAST_RETURN_SHARE: f64 = 0.7;
-    /// For visits that have gone to count as back, a country is taken to be at least this busy. It is far more
-    /// than leaks through a block of the other names, and puts a return at night off until the morning.
+    /// For visits that have gone to count as back, a country is taken to be at least this busy, as a share of
+    /// what it was. That is far more than leaks through a block of all the other names.
     pub const LEAST_RETURN_LEVEL: f64 = 0.4;
     /// The visits and the time that it takes to know what is usual for an audience.
     pub const LEAST_USUAL_VISITS: f64 = 15.0;

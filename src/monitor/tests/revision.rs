@@ -18,6 +18,7 @@ const FINGERPRINTS: &[(u32, &str)] = &[
     (7, "4dba7128b7367698"),
     (8, "7e6e4707859aafad"),
     (9, "c6cd27c2b4201c17"),
+    (10, "b595eddafa2ddd10"),
 ];
 
 /// Deployments that between them use every part of the monitor.

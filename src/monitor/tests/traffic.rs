@@ -99,7 +99,7 @@ fn a_blocked_name_that_is_then_withdrawn_has_not_recovered() {
 
 #[test]
 fn a_blocked_name_has_not_recovered_when_all_the_others_are_blocked_too() {
-    let script = visited(40, |hour, unit, country| {
+    let script = visited(500, |hour, unit, country| {
         unless(country == "IR" && hour >= if unit == 0 { 10.0 } else { 14.0 }, 0.05)
     });
     assert_eq!(ledger(&script.run_with(BURN)), ["traffic u0 IR @600"]);
@@ -136,6 +136,26 @@ fn what_only_looks_like_a_block_is_none() {
         };
         assert_eq!(ledger(&visited(30, share).run_with(BURN)), [""; 0], "{name}");
     }
+}
+
+#[test]
+fn a_name_that_was_blocked_in_a_long_shutdown_is_found_when_that_ends() {
+    let script = visited(340, |hour, unit, country| match hour {
+        _ if country != "IR" => 1.0,
+        50.0..290.0 => 0.01,
+        _ => unless(unit == 0 && hour >= 290.0, 0.03),
+    });
+    assert_eq!(ledger(&script.run_with(BURN)), ["traffic u0 IR @17400"]);
+}
+
+#[test]
+fn the_last_name_is_found_blocked_once_a_new_one_shows_that_the_country_is_online() {
+    let mut script = Script::pool(1).and(40.0 * 60.0, "mint", 1);
+    script.0.extend(traffic(0..44, 2, |hour, unit, country| match unit {
+        0 => 120.0 * unless(country == "IR" && hour >= 30.0, 0.03),
+        _ => 120.0 * unless(hour < 40.0, 0.0),
+    }));
+    assert_eq!(ledger(&script.run_with(BURN)), ["traffic u0 IR @2410"]);
 }
 
 #[test]

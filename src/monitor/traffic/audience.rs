@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::expectation::{Expectation, Tally};
+use super::expectation::{Both, Expectation, Noise, Tally};
+use super::keenness::Keenness;
+use super::levels::Level;
+use super::streak::{Record, Streak, Turn, raises_doubt};
 use super::window::Window;
 use crate::monitor::tuning::traffic as tuning;
 use crate::types::time::{Span, Time};
@@ -12,12 +15,14 @@ pub struct Audience {
     /// What it has brought of late, while it was in no doubt.
     record: Record,
     /// What it was when all was last well with its name, or with the name's predecessor.
-    legacy: Option<Legacy>,
+    legacy: Option<Size>,
     /// Whether it is judged by that, since its predecessors had it and it has yet to turn up.
     is_awaited: bool,
     has_collapsed: bool,
-    /// The evidence for a collapse, or after one for a return.
-    streak: Option<Streak>,
+    /// The evidence for a collapse. After one, `by_record` is the evidence for a return.
+    streaks: Both<Option<Streak>>,
+    /// Its name's visits of the last hour or so. Its own are among them once they are in no doubt.
+    activity: Tally,
     /// Its name's latest visits from elsewhere.
     elsewhere: Tally,
     /// Whether those are so few that the name is down, withdrawn or not published yet.
@@ -25,67 +30,27 @@ pub struct Audience {
     keenness: Keenness,
 }
 
-/// How many times over a block would have been proved in the last `hours`.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-struct Keenness {
-    proofs: f64,
-    hours: f64,
+/// What an audience's visits in one window are set against.
+pub(super) struct Surroundings<'a> {
+    pub window: &'a Window,
+    /// How busy its country usually is at this hour, and is now by the other names.
+    pub usual_level: f64,
+    pub peers: Option<Level>,
+    /// Its name's visits from other countries.
+    pub elsewhere: Both<Tally>,
+    /// The whole importance of the pool's audiences.
+    pub importance: f64,
 }
 
-/// What an audience hands on to a successor of its name.
+/// How large an audience usually is.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Legacy {
+pub(super) struct Size {
     /// Its usual visits in an hour, at a level of 1.
-    pub hourly: f64,
+    hourly: f64,
+    /// Its visits in a day.
+    pub daily: f64,
     /// Whether its record was long enough to judge by.
     pub is_known: bool,
-}
-
-/// Visits, and the time that they came in.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-struct Record {
-    visits: f64,
-    hours: f64,
-    /// The hours, each weighed by how busy the country was.
-    exposure: f64,
-}
-
-impl Record {
-    fn plus(self, later: Self) -> Self {
-        Self {
-            visits: self.visits + later.visits,
-            hours: self.hours + later.hours,
-            exposure: self.exposure + later.exposure,
-        }
-    }
-
-    /// What still counts of it after `hours` more.
-    fn faded(self, hours: f64) -> Self {
-        let kept = (-hours / (tuning::USUAL_MEMORY / Span::hours(1))).exp();
-        Self {
-            visits: self.visits * kept,
-            hours: self.hours * kept,
-            exposure: self.exposure * kept,
-        }
-    }
-}
-
-/// A CUSUM of log-odds, with what it has seen since it left zero. That is learned only if it comes to nothing.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-struct Streak {
-    score: f64,
-    since: Time,
-    record: Record,
-    expected: f64,
-}
-
-/// An audience has collapsed, or has come back.
-#[derive(Debug, Clone, Copy)]
-pub struct Turn {
-    pub has_collapsed: bool,
-    pub since: Time,
-    /// Its visits since then.
-    pub visits: Tally,
 }
 
 impl Audience {
@@ -94,23 +59,25 @@ impl Audience {
         Self { legacy: self.legacy, is_awaited, ..Self::default() }
     }
 
-    pub(super) fn legacy(&self) -> Option<Legacy> {
+    pub(super) fn legacy(&self) -> Option<Size> {
         self.legacy
     }
 
     /// Takes what is usual now as its legacy.
     pub(super) fn bequeath(&mut self) {
-        self.legacy = self.hourly().map(|hourly| Legacy { hourly, is_known: self.is_known() });
+        self.legacy = self.size();
     }
 
-    /// Its usual visits in an hour, at a level of 1.
-    fn hourly(&self) -> Option<f64> {
-        (self.record.exposure > 0.0).then(|| self.record.visits / self.record.exposure)
+    /// By its own record, if it has any.
+    fn size(&self) -> Option<Size> {
+        let Record { visits, exposure, .. } = self.record;
+        let (daily, is_known) = (self.daily(), self.is_known());
+        (exposure > 0.0).then(|| Size { hourly: visits / exposure, daily, is_known })
     }
 
     /// Its usual visits in `window`, at a level of 1.
     pub(super) fn usual(&self, window: &Window) -> Option<f64> {
-        self.hourly().map(|hourly| hourly * window.hours())
+        self.size().map(|size| size.hourly * window.hours())
     }
 
     /// Its predecessor's usual visits in `window`, at a level of 1.
@@ -137,10 +104,16 @@ impl Audience {
         self.has_collapsed
     }
 
-    /// Whether it is in so little doubt that others can be judged by it.
+    /// Whether it keeps up with the other names and countries, so that they can be judged by it.
     pub(super) fn is_sound(&self) -> bool {
-        !self.has_collapsed
-            && self.streak.is_none_or(|streak| streak.score < tuning::DOUBT_LOG_ODDS)
+        !self.has_collapsed && !raises_doubt(self.streaks.by_others)
+    }
+
+    /// Its part, from 0 to 1, in sharing out the false alarms that a pool can afford. A large audience
+    /// gets more of them, and so a quicker verdict, since more readers wait for it.
+    pub fn importance(&self) -> f64 {
+        let daily = self.yardstick().map_or(0.0, |size| size.daily);
+        daily / (daily + tuning::BUSY_DAILY_VISITS)
     }
 
     pub(super) fn finds_name_away(&self) -> bool {
@@ -150,93 +123,160 @@ impl Audience {
     /// Whether it is too rare to be worth remembering.
     pub(super) fn has_gone(&self) -> bool {
         let is_new = self.legacy.is_some() && self.record.hours < 24.0;
-        self.record.visits < 0.1 && self.streak.is_none() && !self.is_awaited && !is_new
+        self.record.visits < 0.1 && self.streaks.by_record.is_none() && !self.is_awaited && !is_new
     }
 
-    /// The variance of the logarithm of its usual visits, if it can be judged.
-    pub(super) fn doubt(&self) -> Option<f64> {
+    /// The size that it is held to.
+    fn yardstick(&self) -> Option<Size> {
+        if self.is_awaited { self.legacy } else { self.size() }
+    }
+
+    fn can_be_judged(&self) -> bool {
+        self.is_awaited || self.is_known()
+    }
+
+    /// The squared share by which it may stray in an hour. Its own record starts as noisy as an hour,
+    /// and grows surer with each day.
+    fn variance(&self, noise: Noise) -> f64 {
+        let Record { visits, hours, .. } = self.record;
         if self.is_awaited {
-            Some(tuning::SUCCESSOR_NOISE_SHARE.powi(2))
+            noise.variance() + tuning::SUCCESSOR_NOISE_SHARE.powi(2)
         } else {
-            self.is_known().then(|| self.record.visits.recip())
+            (1.0 + 24.0 / (24.0 + hours)) * noise.variance() + visits.recip()
         }
     }
 
     /// How long a block would take to show, in windows of this length. `None` if it might never.
     pub fn time_to_show(&self, window: Span) -> Option<Span> {
-        let Keenness { proofs, hours } = self.keenness;
-        let needed = Span::hours(1) * (hours / proofs) + window;
-        (proofs > 0.0 && needed <= tuning::SLOWEST_FINDING).then_some(needed)
+        self.keenness.time_to_show(window)
     }
 
-    /// Takes the visits `seen` in a window in which the country was at `level`. A turn takes `enough`
-    /// log-odds.
+    /// Takes the visits `seen` in a window.
     pub(super) fn take(
         &mut self,
         seen: f64,
-        level: f64,
-        expectation: Option<Expectation>,
-        enough: f64,
-        window: &Window,
+        around: &Surroundings<'_>,
+        noise: &mut Both<Noise>,
     ) -> Option<Turn> {
-        let hours = window.hours();
-        let record = Record { visits: seen, hours, exposure: level * hours };
-        expectation.inspect(|own| self.follow_name(own.elsewhere));
+        let (window, hours) = (around.window, around.window.hours());
+        self.follow_name(around.elsewhere.by_record, window);
+        let expected = self.expect(around, *noise).filter(|_| !self.finds_name_away);
+        let enough = self.enough(around);
+        if !self.has_collapsed {
+            self.keenness.learn(expected, enough, window);
+        }
         if self.finds_name_away {
             // What a name gets then are robots, which are neither evidence nor usual.
-            self.learn_keenness(None, hours);
-            self.streak = None;
+            self.streaks = Both::default();
             return None;
         }
-        let if_blocked =
-            |own: Expectation| own.log_odds(tuning::LEAK_SHARE * own.visits, tuning::BLOCKED_SHARE);
-        self.learn_keenness(expectation.map(|own| if_blocked(own) / enough), hours);
-        let mut streak =
-            self.streak.take().unwrap_or(Streak { since: window.start(), ..Streak::default() });
-        streak.record = streak.record.plus(record);
-        if let Some(expectation) = expectation {
-            streak.score += if self.has_collapsed {
-                -expectation.log_odds(seen, tuning::STILL_BLOCKED_SHARE)
-            } else {
-                expectation.log_odds(seen, tuning::BLOCKED_SHARE)
-            };
-            streak.expected += expectation.visits;
+        let Both { by_record, by_others } = expected.unwrap_or_default();
+        if !self.has_collapsed && !self.is_awaited && !raises_doubt(self.streaks.by_record) {
+            by_record.inspect(|&expected| noise.by_record.learn(seen, expected));
+            by_others.inspect(|&expected| noise.by_others.learn(seen, expected));
         }
-        if streak.score >= enough {
+
+        let record = Record { visits: seen, hours, exposure: around.usual_level * hours };
+        let has_collapsed = self.has_collapsed;
+        let log_odds = |expected: Expectation| match has_collapsed {
+            true => -expected.log_odds(seen, tuning::STILL_BLOCKED_SHARE),
+            false => expected.log_odds(seen, tuning::BLOCKED_SHARE),
+        };
+        let extend = |streak: Option<Streak>, expected: Option<Expectation>| {
+            let streak = streak.unwrap_or(Streak { since: window.start(), ..Streak::default() });
+            Streak {
+                score: streak.score + expected.map_or(0.0, log_odds),
+                record: streak.record.plus(record),
+                expected: streak.expected + expected.map_or(0.0, |expected| expected.visits),
+                ..streak
+            }
+        };
+        let streaks = std::mem::take(&mut self.streaks).with(Both { by_record, by_others }, extend);
+        self.settle(streaks, enough, window.end)
+    }
+
+    /// Takes a turn if the `streaks` prove one, and otherwise keeps those that are still open.
+    fn settle(&mut self, streaks: Both<Streak>, enough: Both<f64>, now: Time) -> Option<Turn> {
+        let Both { by_record, by_others } = streaks;
+        let is_proved = by_record.score >= enough.by_record;
+        if is_proved && (self.has_collapsed || by_others.score >= enough.by_others) {
             self.has_collapsed = !self.has_collapsed;
-            let visits = Tally { seen: streak.record.visits, expected: streak.expected };
-            return Some(Turn { has_collapsed: self.has_collapsed, since: streak.since, visits });
+            return Some(if self.has_collapsed {
+                by_others.turn(true)
+            } else {
+                by_record.turn(false)
+            });
         }
-        if streak.score > 0.0 && window.end - streak.since < tuning::LONGEST_STREAK {
-            self.streak = Some(streak);
+        self.streaks.by_others = by_others.is_open(now).then_some(by_others);
+        if is_proved {
+            // It has fallen with its country or its name. However long that lasts, it is not usual.
+            let proved = Streak { score: enough.by_record, since: now, ..Streak::default() };
+            self.streaks.by_record = Some(proved);
+        } else if by_record.is_open(now) {
+            self.streaks.by_record = Some(by_record);
         } else if !self.has_collapsed {
-            self.learn(streak.record);
+            self.learn(by_record.record);
         }
         None
     }
 
-    fn follow_name(&mut self, elsewhere: Tally) {
+    /// What it should bring, or `None` if it cannot be judged yet.
+    fn expect(
+        &self,
+        around: &Surroundings<'_>,
+        noise: Both<Noise>,
+    ) -> Option<Both<Option<Expectation>>> {
+        let Surroundings { window, usual_level, peers, elsewhere, .. } = *around;
+        let size = self.yardstick().filter(|_| self.can_be_judged())?;
+        let usual = size.hourly * window.hours();
+        // A rush from elsewhere is no reason to expect one from this country.
+        let activity =
+            self.activity.ratio(tuning::PRIOR_VISITS).min(tuning::LARGEST_ACTIVITY_TIMES);
+        let visits = if self.has_collapsed {
+            // A block leaks the more, the busier the country is. A name that was withdrawn is no less blocked.
+            let level = usual_level.max(peers.map_or(0.0, |peers| peers.level));
+            let least = tuning::LEAST_RETURN_LEVEL * size.daily * (window.length / Span::days(1));
+            (usual * level).max(least) * activity.max(tuning::LEAST_RETURN_SHARE)
+        } else {
+            usual * usual_level * activity
+        };
+        let by_others = |peers| {
+            let noise = self.variance(noise.by_others);
+            Expectation::by_others(usual, peers, elsewhere.by_others, noise, window)
+        };
+        let noise = self.variance(noise.by_record);
+        Some(Both {
+            by_record: Some(Expectation::by_record(visits, noise, window)),
+            by_others: peers.filter(|_| !self.has_collapsed).and_then(by_others),
+        })
+    }
+
+    /// The log-odds that a turn takes. Each further audience and window is a further chance of a false one.
+    fn enough(&self, around: &Surroundings<'_>) -> Both<f64> {
+        let audiences = (around.importance / self.importance().max(f64::EPSILON)).max(1.0);
+        let more = (audiences / around.window.share_of_hour()).ln();
+        Both { by_record: tuning::FALL_LOG_ODDS + more, by_others: tuning::APART_LOG_ODDS + more }
+    }
+
+    fn follow_name(&mut self, elsewhere: Tally, window: &Window) {
+        let kept = (-(window.length / tuning::ACTIVITY_MEMORY)).exp();
+        self.activity = self.activity.times(kept).plus(elsewhere);
+        if !self.can_be_judged() {
+            return;
+        }
         let kept = (-elsewhere.expected / tuning::AWAY_MEMORY_VISITS).exp();
-        let Tally { seen, expected } = self.elsewhere;
-        self.elsewhere = Tally { seen: seen * kept, expected: expected * kept }.plus(elsewhere);
+        self.elsewhere = self.elsewhere.times(kept).plus(elsewhere);
         let least = if self.finds_name_away { tuning::BACK_SHARE } else { tuning::AWAY_SHARE };
         self.finds_name_away =
             !self.has_collapsed && self.elsewhere.seen + 1.0 < least * self.elsewhere.expected;
     }
 
     fn learn(&mut self, record: Record) {
+        if let Some(Size { hourly, .. }) = self.yardstick() {
+            let own = Tally { seen: record.visits, expected: hourly * record.exposure };
+            self.activity = self.activity.plus(own);
+        }
         self.record = self.record.faded(record.hours).plus(record);
         self.is_awaited &= !self.is_known();
-    }
-
-    /// Takes the share of a proof that a block would have given in `hours`, if they could be judged.
-    fn learn_keenness(&mut self, share: Option<f64>, hours: f64) {
-        let Keenness { proofs, hours: so_far } = self.keenness;
-        // The time before it could first be judged says nothing of how soon a block would show.
-        if !self.has_collapsed && (share.is_some() || so_far > 0.0) {
-            let kept = (-hours / (tuning::KEENNESS_MEMORY / Span::hours(1))).exp();
-            let proofs = proofs * kept + share.unwrap_or(0.0);
-            self.keenness = Keenness { proofs, hours: so_far * kept + hours };
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::audience::Turn;
+use super::streak::Turn;
 use super::{TrafficDetector, is_known_to_fail, regions_of};
 use crate::event::kept::Kept;
 use crate::event::{Burn, Cause, Collapse, Fact, Origin, Recovery};

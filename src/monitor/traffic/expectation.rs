@@ -1,18 +1,13 @@
 //! How many visits an audience should bring in a window, and what it means if it brings fewer.
 //!
 //! Visits are negative binomial. Their spread comes from the noise of an hour, and from the chance in the
-//! counts that the expectation was itself worked out from. With no noise and many other names, that is
-//! exactly the binomial test of the country's share of the name's visits.
-
-use std::collections::BTreeMap;
-use std::sync::Arc;
+//! counts that the expectation was itself worked out from.
 
 use serde::{Deserialize, Serialize};
 
-use super::name::Name;
+use super::levels::Level;
 use super::window::Window;
 use crate::monitor::tuning::traffic as tuning;
-use crate::types::name::{Region, Unit};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Expectation {
@@ -21,10 +16,26 @@ pub struct Expectation {
     spread: f64,
     /// The part of the spread that is not from noise.
     by_chance: f64,
-    /// The name's visits from elsewhere, and how many of those would have been usual.
-    pub elsewhere: Tally,
     /// The most that the window counts for, either way.
     most_log_odds: f64,
+}
+
+/// An audience is judged in two ways, and this holds something for each.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Both<T> {
+    /// Against what it usually brings at this hour.
+    pub by_record: T,
+    /// Against what the other names and the other countries bring in the same window.
+    pub by_others: T,
+}
+
+impl<T> Both<T> {
+    pub fn with<U, V>(self, other: Both<U>, join: impl Fn(T, U) -> V) -> Both<V> {
+        Both {
+            by_record: join(self.by_record, other.by_record),
+            by_others: join(self.by_others, other.by_others),
+        }
+    }
 }
 
 /// Visits that came, beside those that were expected.
@@ -42,29 +53,48 @@ impl Tally {
     pub fn less(self, other: Self) -> Self {
         Self { seen: self.seen - other.seen, expected: self.expected - other.expected }
     }
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { seen: self.seen * factor, expected: self.expected * factor }
+    }
+
+    /// Those seen over those expected, as if `prior` more visits had come as expected.
+    pub fn ratio(self, prior: f64) -> f64 {
+        (self.seen + prior) / (self.expected + prior)
+    }
 }
 
 impl Expectation {
-    /// For an audience with `usual` visits at a level of 1, whose name has had `activity` times its usual
-    /// visits `elsewhere`. `noise` is the squared share by which it strays in an hour, beyond chance.
-    pub fn new(
+    /// `noise` is the squared share by which the `visits` stray in an hour, beyond chance.
+    pub fn by_record(visits: f64, noise: f64, window: &Window) -> Self {
+        Self::new(visits, noise, 0.0, window)
+    }
+
+    /// For an audience with `usual` visits at a level of 1, from its `peers` in the country and its name's
+    /// visits `elsewhere`. With no noise and many peers, this is the binomial test of the country's share
+    /// of the name's visits. `None` if no visits were expected elsewhere.
+    pub fn by_others(
         usual: f64,
-        noise: f64,
         peers: Level,
         elsewhere: Tally,
-        activity: f64,
+        noise: f64,
         window: &Window,
-    ) -> Self {
-        let visits = usual * peers.level * activity;
+    ) -> Option<Self> {
+        /// Fewer expected visits than this are what rounding has left of none.
+        const NONE: f64 = 1e-6;
+        let Tally { seen, expected } = Some(elsewhere).filter(|tally| tally.expected > NONE)?;
+        let activity = seen / expected;
+        let by_chance = usual * (peers.level / expected + activity * peers.grain);
+        Some(Self::new(usual * peers.level * activity, noise, by_chance, window))
+    }
+
+    fn new(visits: f64, noise: f64, by_chance: f64, window: &Window) -> Self {
         // What stays the same for an hour must not count afresh in each of the hour's windows.
-        let noise = noise / window.hours().min(1.0);
-        let by_elsewhere = usual * peers.level / elsewhere.expected;
-        let by_chance = by_elsewhere + usual * activity * peers.grain;
+        let noise = noise / window.share_of_hour();
         Self {
             visits,
             spread: (noise * visits + by_chance).max(f64::EPSILON),
             by_chance,
-            elsewhere,
             most_log_odds: tuning::MOST_WINDOW_LOG_ODDS * (window.length / tuning::SHORTEST_WINDOW),
         }
     }
@@ -104,86 +134,5 @@ impl Noise {
             *self =
                 Self { squares: self.squares * kept + square, weight: self.weight * kept + 1.0 };
         }
-    }
-}
-
-/// How busy a country is in a window: its visits over its usual ones.
-#[derive(Debug, Clone, Copy)]
-pub struct Level {
-    pub level: f64,
-    /// What one more visit would add to the level.
-    grain: f64,
-}
-
-impl Level {
-    /// The level at which visits that have gone must come back. Where the other names have lost their visits
-    /// too, a trickle would otherwise pass for the usual share.
-    pub fn for_a_return(self) -> Self {
-        Self { level: self.level.max(tuning::LEAST_RETURN_LEVEL), ..self }
-    }
-}
-
-/// The weighted sums that a country's level comes from.
-#[derive(Debug, Clone, Copy, Default)]
-struct Sums {
-    names: u32,
-    visits: Tally,
-    /// The usual visits, with the weights squared.
-    squares: f64,
-}
-
-impl Sums {
-    /// A busy name weighs less than its visits, since its own news would pass for the country's.
-    fn of(seen: f64, usual: f64, window: &Window) -> Self {
-        let weight = (1.0 + usual / window.hours() / tuning::BUSY_HOURLY_VISITS).recip();
-        let visits = Tally { seen: weight * seen, expected: weight * usual };
-        Self { names: 1, visits, squares: weight * weight * usual }
-    }
-
-    fn level(self) -> Option<Level> {
-        let Tally { seen, expected } = self.visits;
-        (self.names > 0 && expected > 0.0).then(|| Level {
-            level: seen.max(0.0) / expected,
-            grain: self.squares.max(0.0) / (expected * expected),
-        })
-    }
-}
-
-/// Each country's level in one window, from the audiences that are in no doubt.
-pub struct Levels(BTreeMap<Region, (Sums, BTreeMap<Unit, Sums>)>);
-
-impl Levels {
-    pub fn of(
-        names: &BTreeMap<Unit, Arc<Name>>,
-        window: &Window,
-        is_peer: impl Fn(&Unit, &Region) -> bool,
-    ) -> Self {
-        let mut countries = BTreeMap::<_, (Sums, BTreeMap<_, _>)>::new();
-        for (unit, name) in names.iter().filter(|(_, name)| !name.is_away()) {
-            for (country, audience) in &name.audiences {
-                let is_sound = audience.is_sound() && is_peer(unit, country);
-                let Some(usual) = audience.usual(window).filter(|_| is_sound) else { continue };
-                let own = Sums::of(window.visits(unit, country), usual, window);
-                let (all, each) = countries.entry(country.clone()).or_default();
-                all.names += 1;
-                all.visits = all.visits.plus(own.visits);
-                all.squares += own.squares;
-                each.insert(unit.clone(), own);
-            }
-        }
-        Self(countries)
-    }
-
-    /// The level by all names. That of a country which is not known yet is 1.
-    pub fn in_all(&self, country: &Region) -> f64 {
-        self.0.get(country).and_then(|(all, _)| all.level()).map_or(1.0, |all| all.level)
-    }
-
-    /// The level by the names other than `unit`, if there are any.
-    pub fn beside(&self, unit: &Unit, country: &Region) -> Option<Level> {
-        let (all, each) = self.0.get(country)?;
-        let own = each.get(unit).copied().unwrap_or_default();
-        let (names, squares) = (all.names - own.names, all.squares - own.squares);
-        Sums { names, visits: all.visits.less(own.visits), squares }.level()
     }
 }

@@ -1,15 +1,16 @@
 //! From counts of visits to suspicions, burns and recoveries.
 //!
 //! Counts are gathered into *windows* of ten minutes or more. An *audience* is one name's visitors from
-//! one country. In each window, an audience is expected to bring
+//! one country. In each window, it is judged in two ways:
 //!
 //! ```text
-//! its usual visits × the level of the other names in its country × its name's activity elsewhere
+//! by its record:  usual visits × its country's usual level at this hour × its name's recent activity
+//! by the others:  usual visits × the other names' level in its country  × its name's activity elsewhere
 //! ```
 //!
-//! So whatever moves a whole country (night, a shutdown) or a whole name (a news day, an outage) is
-//! expected, and missing logs are no evidence at all. An audience that stays far short of that has
-//! *collapsed*.
+//! The first is the sharper, and shows that it has fallen. The second shows that it has fallen alone, and
+//! not with its country (a shutdown) or its name (an outage). An audience that stays far short of both has
+//! *collapsed*. Missing logs are no evidence at all.
 //!
 //! Like the probes' detector, this one owns its evidence, only reads the register, and gives
 //! conclusions that stand in for the counts once those have expired.
@@ -18,8 +19,12 @@ mod audience;
 mod conclusions;
 mod expectation;
 mod handover;
+mod keenness;
+mod levels;
 mod name;
+mod rhythm;
 mod sight;
+mod streak;
 mod window;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -28,11 +33,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use self::audience::Audience;
-use self::audience::Turn;
-use self::expectation::{Levels, Noise};
+use self::expectation::{Both, Noise};
 pub use self::handover::is_readable_traffic;
-use self::name::{Judged, Name};
+use self::levels::Levels;
+use self::name::{Name, Scene};
+use self::rhythm::Rhythm;
 pub use self::sight::Sight;
+use self::streak::Turn;
 use self::window::{Counters, Window};
 use super::detect::View;
 use super::ids::{RegionId, UnitId};
@@ -58,7 +65,8 @@ struct Evidence {
     /// The end and the length of the last window, until the counts are concluded to have stopped.
     last: Option<(Time, Span)>,
     counters: Arc<Counters>,
-    noise: Noise,
+    noise: Both<Noise>,
+    rhythms: Arc<BTreeMap<Region, Rhythm>>,
     /// Units and canaries.
     names: BTreeMap<Unit, Arc<Name>>,
 }
@@ -148,17 +156,20 @@ impl TrafficDetector {
 
     /// Gives each name its visits in `window`. Gives back the audiences that have collapsed or returned.
     fn take_window(&mut self, window: &Window, view: View<'_>) -> Vec<(Unit, Region, Turn)> {
-        let Evidence { names, noise, .. } = &mut self.evidence;
+        let Evidence { names, noise, rhythms, .. } = &mut self.evidence;
         let levels = Levels::of(names, window, |unit, country| is_peer(unit, country, view));
-        let is_one_region = view.settings.regions == [Region::ALL];
-        let judged = if is_one_region { Judged::EveryCountry } else { Judged::ChosenCountries };
+        let rhythms = Arc::make_mut(rhythms);
+        rhythms
+            .retain(|country, _| names.values().any(|name| name.audiences.contains_key(country)));
+        levels.teach(rhythms, window);
+        let scene = Scene { window, levels: &levels, rhythms, importance: importance(names, view) };
         let mut turns = Vec::new();
         for (unit, name) in names {
             let name = Arc::make_mut(name);
-            for (country, turn) in name.take(unit, window, &levels, noise, judged) {
+            for (country, turn) in name.take(unit, &scene, noise) {
                 turns.push((unit.clone(), country, turn));
             }
-            if view.register.units().get(unit).is_some_and(|record| record.dead_since().is_none()) {
+            if is_live(unit, view) {
                 name.bequeath();
             }
         }
@@ -216,6 +227,18 @@ fn regions_of<'a>(country: &'a Region, view: View<'a>) -> impl Iterator<Item = R
     let speaks =
         move |&id: &RegionId| view.settings.speaks_for(Some(country), &view.settings.regions[id]);
     view.settings.region_ids().filter(|_| country.is_a_place()).filter(speaks)
+}
+
+fn is_live(unit: &Unit, view: View<'_>) -> bool {
+    view.register.units().get(unit).is_some_and(|record| record.dead_since().is_none())
+}
+
+/// The whole importance of the audiences whose collapse would be reported.
+fn importance(names: &BTreeMap<Unit, Arc<Name>>, view: View<'_>) -> f64 {
+    let live = names.iter().filter(|(unit, _)| is_live(unit, view));
+    let audiences = live.flat_map(|(_, name)| &name.audiences);
+    let watched = audiences.filter(|(country, _)| regions_of(country, view).next().is_some());
+    watched.map(|(_, audience)| audience.importance()).sum()
 }
 
 /// Whether the register already says why `unit` has no readers in `region`.

@@ -4,8 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::audience::{Audience, Turn};
-use super::expectation::{Expectation, Level, Levels, Noise, Tally};
+use super::audience::{Audience, Surroundings};
+use super::expectation::{Both, Noise, Tally};
+use super::levels::Levels;
+use super::rhythm::Rhythm;
+use super::streak::Turn;
 use super::window::Window;
 use crate::monitor::tuning::traffic as tuning;
 use crate::types::limits;
@@ -20,11 +23,19 @@ pub struct Name {
     away_since: Option<Time>,
 }
 
-/// Whose collapse counts as a block.
-#[derive(Clone, Copy)]
-pub enum Judged {
-    ChosenCountries,
-    EveryCountry,
+/// A window, with what the whole pool says of it.
+pub struct Scene<'a> {
+    pub window: &'a Window,
+    pub levels: &'a Levels,
+    pub rhythms: &'a BTreeMap<Region, Rhythm>,
+    /// The whole importance of the audiences whose collapse would be reported.
+    pub importance: f64,
+}
+
+impl Scene<'_> {
+    fn usual_level(&self, country: &Region) -> f64 {
+        self.rhythms.get(country).map_or(1.0, |rhythm| rhythm.level(self.window))
+    }
 }
 
 /// Where an audience's usual visits are taken from: its own record, or its predecessor's.
@@ -38,7 +49,7 @@ impl Name {
             |audience: &Audience| audience.legacy().is_some_and(|legacy| legacy.is_known);
         predecessors.retain(|name| name.audiences.values().any(is_known));
         let size = |name: &Self| {
-            name.audiences.values().filter_map(|own| Some(own.legacy()?.hourly)).sum::<f64>()
+            name.audiences.values().filter_map(|own| Some(own.legacy()?.daily)).sum::<f64>()
         };
         let smallest = predecessors.iter().min_by(|a, b| size(a).total_cmp(&size(b)));
         let inherit = |(country, audience): (&Region, &Audience)| {
@@ -80,88 +91,49 @@ impl Name {
     pub fn take(
         &mut self,
         unit: &Unit,
-        window: &Window,
-        levels: &Levels,
-        noise: &mut Noise,
-        judged: Judged,
+        scene: &Scene<'_>,
+        noise: &mut Both<Noise>,
     ) -> Vec<(Region, Turn)> {
+        let Scene { window, levels, importance, .. } = *scene;
         for country in window.visits.get(unit).into_iter().flat_map(BTreeMap::keys) {
             self.last_visit = window.end;
             if !self.audiences.contains_key(country) && self.audiences.len() < limits::REGIONS {
                 self.audiences.insert(country.clone(), Audience::default());
             }
         }
-        let is_away = self.is_away();
         // An audience's part in its name's activity. One that is in doubt has none.
         let part = |usual: Usual, country: &Region, audience: &Audience| {
-            let peers = levels.beside(unit, country).filter(|_| audience.is_sound());
-            let peers = if is_away { peers.map(Level::for_a_return) } else { peers };
-            usual(audience, window).zip(peers).map_or(Tally::default(), |(usual, peers)| Tally {
-                seen: window.visits(unit, country),
-                expected: usual * peers.level,
-            })
+            let usual = usual(audience, window).filter(|_| audience.is_sound());
+            let at = |level: f64| {
+                Some(Tally { seen: window.visits(unit, country), expected: usual? * level })
+            };
+            let by_others = levels.beside(unit, country).and_then(|peers| at(peers.level));
+            Both {
+                by_record: at(scene.usual_level(country)).unwrap_or_default(),
+                by_others: by_others.unwrap_or_default(),
+            }
         };
         let [own, inherited] = [Audience::usual as Usual, Audience::inherited].map(|usual| {
             let parts =
                 self.audiences.iter().map(|(country, audience)| part(usual, country, audience));
-            (usual, parts.fold(Tally::default(), Tally::plus))
+            (usual, parts.fold(Both::default(), |sum, part| sum.with(part, Tally::plus)))
         });
 
-        // Each further country that is judged is a further chance of a false alarm.
-        let chances = match judged {
-            Judged::ChosenCountries => 1,
-            Judged::EveryCountry => {
-                self.audiences.values().filter(|own| own.is_known()).count().max(1)
-            }
-        };
-        let enough = tuning::COLLAPSE_LOG_ODDS + (chances as f64).ln();
         let mut turned = Vec::new();
         for (country, audience) in &mut self.audiences {
             let (usual, in_all) = if audience.is_awaited() { inherited } else { own };
-            let elsewhere = in_all.less(part(usual, country, audience));
-            let expectation = (usual(audience, window).zip(levels.beside(unit, country))).and_then(
-                |(usual, peers)| expect(audience, usual, peers, elsewhere, *noise, window),
-            );
-            let (seen, level) = (window.visits(unit, country), levels.in_all(country));
-            if let Some(expectation) =
-                expectation.filter(|_| audience.is_sound() && !audience.is_awaited())
-            {
-                noise.learn(seen, expectation);
-            }
-            let turn = audience.take(seen, level, expectation, enough, window);
+            let around = Surroundings {
+                window,
+                usual_level: scene.usual_level(country),
+                peers: levels.beside(unit, country),
+                elsewhere: in_all.with(part(usual, country, audience), Tally::less),
+                importance,
+            };
+            let turn = audience.take(window.visits(unit, country), &around, noise);
             turned.extend(turn.map(|turn| (country.clone(), turn)));
         }
         self.audiences.retain(|_, audience| !audience.has_gone());
         self.note_absence(window.end);
         turned
     }
-}
-
-/// `None` where the window says nothing of the audience.
-fn expect(
-    audience: &Audience,
-    usual: f64,
-    peers: Level,
-    elsewhere: Tally,
-    noise: Noise,
-    window: &Window,
-) -> Option<Expectation> {
-    /// Fewer expected visits than this are what rounding has left of none.
-    const NONE: f64 = 1e-6;
-    let doubt = audience.doubt()?;
-    let Tally { seen, expected } = Some(elsewhere).filter(|tally| tally.expected > NONE)?;
-    let (peers, activity) = if audience.has_collapsed() {
-        // A name that was withdrawn after its block has the usual proportions again, and is no less blocked.
-        (peers.for_a_return(), (seen / expected).max(tuning::LEAST_RETURN_SHARE))
-    } else {
-        // A rush from elsewhere is no reason to expect one from this country.
-        let times = if audience.is_awaited() {
-            tuning::LARGEST_SUCCESSOR_TIMES
-        } else {
-            tuning::LARGEST_ACTIVITY_TIMES
-        };
-        let most = expected * times;
-        (peers, seen.min(most + tuning::CHANCE_DEVIATIONS * most.sqrt() + 1.0) / expected)
-    };
-    Some(Expectation::new(usual, noise.variance() + doubt, peers, elsewhere, activity, window))
 }

@@ -48,6 +48,11 @@ impl Window {
         self.length / Span::hours(1)
     }
 
+    /// How much of an hour it is, or 1 if it is longer.
+    pub fn share_of_hour(&self) -> f64 {
+        self.hours().min(1.0)
+    }
+
     pub fn visits(&self, unit: &Unit, country: &Region) -> f64 {
         self.visits.get(unit).and_then(|own| own.get(country)).map_or(0.0, |&visits| visits.into())
     }
