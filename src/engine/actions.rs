@@ -67,13 +67,10 @@ impl Actions {
         let (fact, entry) = self.carry_out(action, &pool, &snapshot).await?;
         let now = self.clock.now();
         let id = Some(format_smolstr!("\naction {key}"));
-        let released = match &fact {
-            Some(Fact::Adopt(spare)) => {
-                snapshot.acknowledged().time_of_release(&spare.unit, &pool, now)
-            }
-            _ => None,
-        };
-        let event = fact.map(|fact| Event { id, ..Event::fact(released.unwrap_or(now), fact) });
+        let unit = fact.as_ref().and_then(Fact::unit);
+        let time =
+            unit.map_or(now, |unit| snapshot.acknowledged().time_to_act_on(unit, &pool, now));
+        let event = fact.map(|fact| Event { id, ..Event::fact(time, fact) });
         let mut batch = Batch::from(Vec::from_iter(event));
         // An event's id goes by its fields as they are stored.
         drop_ports(&mut batch, &snapshot.settings);

@@ -123,10 +123,10 @@ impl Rotation {
         };
         let fact = match (item.action, &item.unit, unit) {
             (Action::Release, Some(reserve), _) => {
-                let Some(released) = monitor.time_of_release(reserve, &item.pool, time) else {
+                if !monitor.is_live_in(reserve, &item.pool) {
                     return Ok(Err("the spare has been burned or retired meanwhile".to_owned()));
-                };
-                time = released;
+                }
+                time = monitor.time_to_act_on(reserve, &item.pool, time);
                 let probe = item.site.as_ref().map(|_| true);
                 Fact::Adopt(Listing { probe, ..listing(reserve.clone()) })
             }

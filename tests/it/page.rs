@@ -203,3 +203,19 @@ async fn a_spare_that_is_minted_for_a_released_one_keeps_its_site() {
     let units = daemon.get("/api/v1/units?unit=b.example").await;
     assert_eq!(units["units"][0]["site"], "news");
 }
+
+#[tokio::test]
+async fn an_action_follows_the_report_from_a_fast_clock_that_it_answers() {
+    let daemon = Daemon::start("").await;
+    for (unit, report, action) in [
+        ("a.example", "burn", "recover"),
+        ("b.example", "suspect", "dismiss"),
+        ("c.example", "suspect", "burn"),
+    ] {
+        let report = json!({"type": report, "unit": unit, "time": now() + 300.0});
+        daemon.post([adoption(unit, now() - HOUR), report]).await;
+        let action = json!({"type": action, "unit": unit});
+        assert_eq!(code(acting(&daemon, unit, &action)).await, 200, "{action}");
+        assert_eq!(code(acting(&daemon, "again", &action)).await, 409, "{action}");
+    }
+}

@@ -104,6 +104,17 @@ impl Register {
         self.burned_mint
     }
 
+    /// When the unit called `name` was last listed, relabelled, suspected, burned or recovered.
+    pub fn last_change(&self, name: &Unit) -> Option<Time> {
+        let unit = self.units.find(name)?;
+        let in_region = |region| {
+            let suspicion = self.suspicion(UnitInRegion { unit, region });
+            let since = self.units[unit].regions[region].since;
+            suspicion.map_or(since, |suspicion| since.max(suspicion.raised_at))
+        };
+        (0..self.regions.len()).map(RegionId::new).map(in_region).max()
+    }
+
     /// Hands out the changes since the last call, in the order that they were made.
     pub fn take_changes(&mut self) -> Vec<Change> {
         std::mem::take(&mut self.changes)

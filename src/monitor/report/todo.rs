@@ -99,11 +99,16 @@ impl Monitor {
         record.labels.reserve.then_some(&record.labels).or(record.stand_in.as_deref())
     }
 
-    /// The time to give a release of `spare`, unless `pool` has burned or retired it, or never had it. That is
-    /// `now`, unless a minter whose clock is fast has dated the spare ahead.
-    pub fn time_of_release(&self, spare: &Unit, pool: &PoolName, now: Time) -> Option<Time> {
-        let record = self.record(spare, pool).filter(|record| record.dead_since().is_none())?;
-        record.regions.iter().map(|state| now.max(state.since + Span::TICK)).max()
+    /// The time to give a fact about `unit`, so that it follows the unit's last change. That is `now`,
+    /// unless a sender whose clock is fast has dated that change ahead.
+    pub fn time_to_act_on(&self, unit: &Unit, pool: &PoolName, now: Time) -> Time {
+        let changed = self.pool(pool).and_then(|pool| pool.register.last_change(unit));
+        changed.map_or(now, |changed| now.max(changed + Span::TICK))
+    }
+
+    /// Whether `pool` has `unit`, and it has not been burned or retired.
+    pub fn is_live_in(&self, unit: &Unit, pool: &PoolName) -> bool {
+        self.record(unit, pool).is_some_and(|record| record.dead_since().is_none())
     }
 
     /// Whether `pool` has had `unit` only since `time`, and it has not been burned or retired.
