@@ -742,7 +742,8 @@ pub mod traffic {
     pub const MOST_WINDOW_LOG_ODDS: f64 = 8.0;
     /// With this much evidence against it, an audience no longer says what to expect of others.
     pub const DOUBT_LOG_ODDS: f64 = 4.0;
-    /// A name with this many visits a day from a country has half the weight that they would give it.
+    /// An audience with this many visits a day is half way to being a large one. Its visits count for half
+    /// in its country's level, and it gets half of a large one's share of the false alarms.
     pub const BUSY_DAILY_VISITS: f64 = 1500.0;
     /// How busy a name is, as on a news day, is judged over about this long, and up to this many times the usual.
     pub const ACTIVITY_MEMORY: Span = Span::hours(1);

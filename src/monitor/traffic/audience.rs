@@ -30,16 +30,22 @@ pub struct Audience {
     keenness: Keenness,
 }
 
-/// What an audience's visits in one window are set against.
-pub(super) struct Surroundings<'a> {
+/// An audience's visits in one window, and how busy its country is then.
+#[derive(Clone, Copy)]
+pub(super) struct Turnout<'a> {
     pub window: &'a Window,
-    /// How busy its country usually is at this hour, and is now by the other names.
+    pub seen: f64,
+    /// The country's usual level at this hour.
     pub usual_level: f64,
+    /// The country's level in this window, by the other names.
     pub peers: Option<Level>,
-    /// Its name's visits from other countries.
-    pub elsewhere: Both<Tally>,
-    /// The whole importance of the pool's audiences.
-    pub importance: f64,
+}
+
+/// Whose record an audience's usual visits are taken from: its own, or its predecessor's.
+#[derive(Clone, Copy)]
+pub(super) enum Basis {
+    Own,
+    Inherited,
 }
 
 /// How large an audience usually is.
@@ -76,13 +82,24 @@ impl Audience {
     }
 
     /// Its usual visits in `window`, at a level of 1.
-    pub(super) fn usual(&self, window: &Window) -> Option<f64> {
-        self.size().map(|size| size.hourly * window.hours())
+    pub(super) fn usual(&self, basis: Basis, window: &Window) -> Option<f64> {
+        let size = match basis {
+            Basis::Own => self.size(),
+            Basis::Inherited => self.legacy,
+        };
+        size.map(|size| size.hourly * window.hours())
     }
 
-    /// Its predecessor's usual visits in `window`, at a level of 1.
-    pub(super) fn inherited(&self, window: &Window) -> Option<f64> {
-        self.legacy.map(|legacy| legacy.hourly * window.hours())
+    /// Its part in its name's activity. One that is in doubt has none.
+    pub(super) fn part(&self, basis: Basis, turnout: &Turnout<'_>) -> Both<Tally> {
+        let Some(usual) = self.usual(basis, turnout.window).filter(|_| self.is_sound()) else {
+            return Both::default();
+        };
+        let at = |level: f64| Tally { seen: turnout.seen, expected: usual * level };
+        Both {
+            by_record: at(turnout.usual_level),
+            by_others: turnout.peers.map(|peers| at(peers.level)).unwrap_or_default(),
+        }
     }
 
     /// The visits that it has brought in a day of late.
@@ -151,17 +168,19 @@ impl Audience {
         self.keenness.time_to_show(window)
     }
 
-    /// Takes the visits `seen` in a window.
+    /// Takes a window's visits, beside its name's from `elsewhere`. `importance` is that of all the
+    /// pool's audiences together.
     pub(super) fn take(
         &mut self,
-        seen: f64,
-        around: &Surroundings<'_>,
+        turnout: &Turnout<'_>,
+        elsewhere: Both<Tally>,
+        importance: f64,
         noise: &mut Both<Noise>,
     ) -> Option<Turn> {
-        let (window, hours) = (around.window, around.window.hours());
-        self.follow_name(around.elsewhere.by_record, window);
-        let expected = self.expect(around, *noise).filter(|_| !self.finds_name_away);
-        let enough = self.enough(around);
+        let (Turnout { window, seen, usual_level, .. }, hours) = (*turnout, turnout.window.hours());
+        self.follow_name(elsewhere.by_record, window);
+        let expected = self.expect(turnout, elsewhere.by_others, *noise);
+        let enough = self.enough(importance, window);
         if !self.has_collapsed {
             self.keenness.learn(expected, enough, window);
         }
@@ -170,13 +189,12 @@ impl Audience {
             self.streaks = Both::default();
             return None;
         }
-        let Both { by_record, by_others } = expected.unwrap_or_default();
         if !self.has_collapsed && !self.is_awaited && !raises_doubt(self.streaks.by_record) {
-            by_record.inspect(|&expected| noise.by_record.learn(seen, expected));
-            by_others.inspect(|&expected| noise.by_others.learn(seen, expected));
+            expected.by_record.inspect(|&expected| noise.by_record.learn(seen, expected));
+            expected.by_others.inspect(|&expected| noise.by_others.learn(seen, expected));
         }
 
-        let record = Record { visits: seen, hours, exposure: around.usual_level * hours };
+        let record = Record { visits: seen, hours, exposure: usual_level * hours };
         let has_collapsed = self.has_collapsed;
         let log_odds = |expected: Expectation| match has_collapsed {
             true => -expected.log_odds(seen, tuning::STILL_BLOCKED_SHARE),
@@ -191,7 +209,7 @@ impl Audience {
                 ..streak
             }
         };
-        let streaks = std::mem::take(&mut self.streaks).with(Both { by_record, by_others }, extend);
+        let streaks = std::mem::take(&mut self.streaks).with(expected, extend);
         self.settle(streaks, enough, window.end)
     }
 
@@ -220,14 +238,18 @@ impl Audience {
         None
     }
 
-    /// What it should bring, or `None` if it cannot be judged yet.
+    /// What it should bring, in each way that it can be judged now.
     fn expect(
         &self,
-        around: &Surroundings<'_>,
+        turnout: &Turnout<'_>,
+        elsewhere: Tally,
         noise: Both<Noise>,
-    ) -> Option<Both<Option<Expectation>>> {
-        let Surroundings { window, usual_level, peers, elsewhere, .. } = *around;
-        let size = self.yardstick().filter(|_| self.can_be_judged())?;
+    ) -> Both<Option<Expectation>> {
+        let Turnout { window, usual_level, peers, .. } = *turnout;
+        let Some(size) = self.yardstick().filter(|_| self.can_be_judged() && !self.finds_name_away)
+        else {
+            return Both::default();
+        };
         let usual = size.hourly * window.hours();
         // A rush from elsewhere is no reason to expect one from this country.
         let activity =
@@ -242,19 +264,19 @@ impl Audience {
         };
         let by_others = |peers| {
             let noise = self.variance(noise.by_others);
-            Expectation::by_others(usual, peers, elsewhere.by_others, noise, window)
+            Expectation::by_others(usual, peers, elsewhere, noise, window)
         };
         let noise = self.variance(noise.by_record);
-        Some(Both {
+        Both {
             by_record: Some(Expectation::by_record(visits, noise, window)),
             by_others: peers.filter(|_| !self.has_collapsed).and_then(by_others),
-        })
+        }
     }
 
     /// The log-odds that a turn takes. Each further audience and window is a further chance of a false one.
-    fn enough(&self, around: &Surroundings<'_>) -> Both<f64> {
-        let audiences = (around.importance / self.importance().max(f64::EPSILON)).max(1.0);
-        let more = (audiences / around.window.share_of_hour()).ln();
+    fn enough(&self, importance: f64, window: &Window) -> Both<f64> {
+        let audiences = (importance / self.importance().max(f64::EPSILON)).max(1.0);
+        let more = (audiences / window.share_of_hour()).ln();
         Both { by_record: tuning::FALL_LOG_ODDS + more, by_others: tuning::APART_LOG_ODDS + more }
     }
 

@@ -15,22 +15,22 @@ pub struct Keenness {
 }
 
 impl Keenness {
-    /// Takes what was `expected` of a window, if it could be judged, and the evidence that is `enough`.
+    /// Takes what was `expected` of a window, in each way that it could be judged, and the evidence that is `enough`.
     pub fn learn(
         &mut self,
-        expected: Option<Both<Option<Expectation>>>,
+        expected: Both<Option<Expectation>>,
         enough: Both<f64>,
         window: &Window,
     ) {
         // The time before it could first be judged says nothing of how soon a block would show.
-        if expected.is_none() && self.hours == 0.0 {
+        if expected.by_record.is_none() && self.hours == 0.0 {
             return;
         }
         let if_blocked = |own: Expectation| {
             own.log_odds(tuning::BLOCKED_SHARE * own.visits, tuning::BLOCKED_SHARE)
         };
-        let shares = (expected.unwrap_or_default())
-            .with(enough, |expected, enough| expected.map_or(0.0, if_blocked) / enough);
+        let shares =
+            expected.with(enough, |expected, enough| expected.map_or(0.0, if_blocked) / enough);
         let kept = (-(window.length / tuning::KEENNESS_MEMORY)).exp();
         self.proofs = self.proofs * kept + shares.by_record.min(shares.by_others);
         self.hours = self.hours * kept + window.hours();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::audience::Basis;
 use super::expectation::Tally;
 use super::name::Name;
 use super::rhythm::Rhythm;
@@ -57,7 +58,9 @@ impl Levels {
         for (unit, name) in names.iter().filter(|(_, name)| !name.is_away()) {
             for (country, audience) in &name.audiences {
                 let is_sound = audience.is_sound() && is_peer(unit, country);
-                let Some(usual) = audience.usual(window).filter(|_| is_sound) else { continue };
+                let Some(usual) = audience.usual(Basis::Own, window).filter(|_| is_sound) else {
+                    continue;
+                };
                 let own = Sums::of(window.visits(unit, country), usual, audience.daily());
                 let (all, each) = countries.entry(country.clone()).or_default();
                 all.names += 1;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::audience::{Audience, Surroundings};
+use super::audience::{Audience, Basis, Turnout};
 use super::expectation::{Both, Noise, Tally};
 use super::levels::Levels;
 use super::rhythm::Rhythm;
@@ -33,13 +33,15 @@ pub struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    fn usual_level(&self, country: &Region) -> f64 {
-        self.rhythms.get(country).map_or(1.0, |rhythm| rhythm.level(self.window))
+    fn turnout(&self, unit: &Unit, country: &Region) -> Turnout<'_> {
+        Turnout {
+            window: self.window,
+            seen: self.window.visits(unit, country),
+            usual_level: self.rhythms.get(country).map_or(1.0, |rhythm| rhythm.level(self.window)),
+            peers: self.levels.beside(unit, country),
+        }
     }
 }
-
-/// Where an audience's usual visits are taken from: its own record, or its predecessor's.
-type Usual = fn(&Audience, &Window) -> Option<f64>;
 
 impl Name {
     /// A new name. It is to have visits from each country that all its `predecessors` had them from, in
@@ -94,42 +96,25 @@ impl Name {
         scene: &Scene<'_>,
         noise: &mut Both<Noise>,
     ) -> Vec<(Region, Turn)> {
-        let Scene { window, levels, importance, .. } = *scene;
+        let window = scene.window;
         for country in window.visits.get(unit).into_iter().flat_map(BTreeMap::keys) {
             self.last_visit = window.end;
             if !self.audiences.contains_key(country) && self.audiences.len() < limits::REGIONS {
                 self.audiences.insert(country.clone(), Audience::default());
             }
         }
-        // An audience's part in its name's activity. One that is in doubt has none.
-        let part = |usual: Usual, country: &Region, audience: &Audience| {
-            let usual = usual(audience, window).filter(|_| audience.is_sound());
-            let at = |level: f64| {
-                Some(Tally { seen: window.visits(unit, country), expected: usual? * level })
-            };
-            let by_others = levels.beside(unit, country).and_then(|peers| at(peers.level));
-            Both {
-                by_record: at(scene.usual_level(country)).unwrap_or_default(),
-                by_others: by_others.unwrap_or_default(),
-            }
-        };
-        let [own, inherited] = [Audience::usual as Usual, Audience::inherited].map(|usual| {
-            let parts =
-                self.audiences.iter().map(|(country, audience)| part(usual, country, audience));
-            (usual, parts.fold(Both::default(), |sum, part| sum.with(part, Tally::plus)))
+        let turnouts = Vec::from_iter(self.audiences.keys().map(|own| scene.turnout(unit, own)));
+        let [own, inherited] = [Basis::Own, Basis::Inherited].map(|basis| {
+            let audiences = self.audiences.values().zip(&turnouts);
+            let parts = audiences.map(|(audience, turnout)| audience.part(basis, turnout));
+            (basis, parts.fold(Both::default(), |sum, part| sum.with(part, Tally::plus)))
         });
 
         let mut turned = Vec::new();
-        for (country, audience) in &mut self.audiences {
-            let (usual, in_all) = if audience.is_awaited() { inherited } else { own };
-            let around = Surroundings {
-                window,
-                usual_level: scene.usual_level(country),
-                peers: levels.beside(unit, country),
-                elsewhere: in_all.with(part(usual, country, audience), Tally::less),
-                importance,
-            };
-            let turn = audience.take(window.visits(unit, country), &around, noise);
+        for ((country, audience), turnout) in self.audiences.iter_mut().zip(&turnouts) {
+            let (basis, in_all) = if audience.is_awaited() { inherited } else { own };
+            let elsewhere = in_all.with(audience.part(basis, turnout), Tally::less);
+            let turn = audience.take(turnout, elsewhere, scene.importance, noise);
             turned.extend(turn.map(|turn| (country.clone(), turn)));
         }
         self.audiences.retain(|_, audience| !audience.has_gone());
