@@ -24,6 +24,9 @@ struct Sums(Vec<Sum>);
 
 pub struct Histogram {
     period: Span,
+    /// Where in the period each bin starts. Neighbours with no event are one bin, since a shift
+    /// always fits best if it begins or ends beside an event.
+    starts: Vec<Span>,
     all: Sums,
     /// The even periods and the odd ones.
     halves: [Sums; 2],
@@ -76,10 +79,17 @@ impl Histogram {
         bins.iter_mut().for_each(|bin| bin.exposure += unseen);
 
         let (even, odd) = bins.split_at(count);
+        let is_empty = |bin: usize| even[bin].events + odd[bin].events == 0.0;
+        let edges = Vec::from_iter(
+            (0..count).filter(|&bin| bin == 0 || !is_empty(bin - 1) || !is_empty(bin)),
+        );
+        let halves = [even, odd].map(|half| Sums::of(half, &edges));
+        let start = |&edge: &usize| Span::from_secs(period.as_secs() * edge as f64 / count as f64);
         Some(Self {
             period,
-            all: Sums::of(even.iter().zip(odd).map(|(&even, &odd)| even + odd)),
-            halves: [even, odd].map(|half| Sums::of(half.iter().copied())),
+            starts: edges.iter().map(start).collect(),
+            all: halves[0].plus(&halves[1]),
+            halves,
         })
     }
 
@@ -106,24 +116,28 @@ impl Histogram {
             return None;
         }
         let rates = self.all.rates(&cuts);
-        let start = |cut: usize| {
-            Span::from_secs(self.period.as_secs() * cut as f64 / self.all.bins() as f64)
-        };
         let wrapped = rates.last().filter(|_| cuts[0] > 0).map(|&rate| (Span::ZERO, rate));
         let shifts =
-            wrapped.into_iter().chain(cuts.iter().map(|&cut| start(cut)).zip(rates.clone()));
+            wrapped.into_iter().chain(cuts.iter().map(|&cut| self.starts[cut]).zip(rates.clone()));
         Some(Pattern { calendar: Calendar::new(self.period, shifts), merit })
     }
 }
 
 /// `cuts` are the bins at which shifts begin, in order. The last shift wraps round to the first.
 impl Sums {
-    fn of(bins: impl Iterator<Item = Sum>) -> Self {
-        let running = bins.scan(Sum::default(), |sum, bin| {
-            *sum = *sum + bin;
-            Some(*sum)
-        });
-        Self(std::iter::once(Sum::default()).chain(running).collect())
+    /// Of `bins`, joined so that a new one begins only at each of the `edges`.
+    fn of(bins: &[Sum], edges: &[usize]) -> Self {
+        let (mut sum, mut reached) = (Sum::default(), 0);
+        let before = |edge: usize| {
+            sum = bins[reached..edge].iter().copied().fold(sum, Add::add);
+            reached = edge;
+            sum
+        };
+        Self(edges.iter().copied().chain([bins.len()]).map(before).collect())
+    }
+
+    fn plus(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(&own, &other)| own + other).collect())
     }
 
     fn bins(&self) -> usize {
