@@ -138,12 +138,9 @@ impl RateFilter {
 
     fn jump(&mut self, Jumps { up, down }: Jumps) {
         let stays = self.0.iter().map(|weight| weight * (1.0 - up - down)).collect();
-        let (before, mut spread) = (std::mem::replace(&mut self.0, stays), Spread::default());
-        for (low, high) in (0..CELLS).zip((0..CELLS).rev()) {
-            let [risen, fallen] = spread.next([before[low], before[high]]);
-            self.0[low] += up * risen;
-            self.0[high] += down * fallen;
-        }
+        let before = std::mem::replace(&mut self.0, stays);
+        spread(up, before.iter().zip(&mut self.0));
+        spread(down, before.iter().zip(&mut self.0).rev());
     }
 }
 
@@ -160,28 +157,38 @@ fn shares(mut weights: Vec<f64>) -> Vec<f64> {
     weights
 }
 
-/// Convolves cells with the law of a jump, upwards and downwards at once. An exponential kernel is a
-/// running average, and a gamma kernel is a chain of those.
-#[derive(Default)]
-struct Spread {
-    usual: [[f64; 2]; USUAL_JUMP_SHAPE],
-    wild: [f64; 2],
+/// Takes each cell's weight before and after a jump with this `chance`, in the order that the jump
+/// passes them, and adds what lands in it.
+fn spread<'a>(chance: f64, cells: impl Iterator<Item = (&'a f64, &'a mut f64)>) {
+    let mut usual = Kernel::<USUAL_JUMP_SHAPE>::new(USUAL_JUMP_E_FOLDS, 1.0 - WILD_JUMP_SHARE);
+    let mut wild = Kernel::<1>::new(WILD_JUMP_E_FOLDS, WILD_JUMP_SHARE);
+    for (&before, after) in cells {
+        *after += chance * (usual.next(before) + wild.next(before));
+    }
 }
 
-impl Spread {
-    /// Takes the next cell in each direction, and gives what jumps into it.
-    fn next(&mut self, weights: [f64; 2]) -> [f64; 2] {
-        let mix = |a: [f64; 2], share: f64, b: [f64; 2]| {
-            [0, 1].map(|way| a[way] * share + b[way] * (1.0 - share))
-        };
-        let average = |held: &mut [f64; 2], entering, mean: f64| {
-            *held = mix(*held, mean / (STEP + mean), entering);
-            *held
-        };
-        let stage = USUAL_JUMP_E_FOLDS / USUAL_JUMP_SHAPE as f64;
-        let usual =
-            self.usual.iter_mut().fold(weights, |entering, held| average(held, entering, stage));
-        mix(average(&mut self.wild, weights, WILD_JUMP_E_FOLDS), WILD_JUMP_SHARE, usual)
+/// Convolves cells with a gamma distribution, as a chain of `SHAPE` sums that each fade exponentially.
+struct Kernel<const SHAPE: usize> {
+    sums: [f64; SHAPE],
+    /// The share of a sum that reaches the next cell.
+    kept: f64,
+    scale: f64,
+}
+
+impl<const SHAPE: usize> Kernel<SHAPE> {
+    /// One with a `mean` in e-folds, whose weights add up to `share`.
+    fn new(mean: f64, share: f64) -> Self {
+        let kept = mean / (STEP * SHAPE as f64 + mean);
+        Self { sums: [0.0; SHAPE], kept, scale: share * (1.0 - kept).powi(SHAPE as i32) }
+    }
+
+    /// Takes the next cell's weight, and gives what lands in that cell.
+    fn next(&mut self, mut weight: f64) -> f64 {
+        for sum in &mut self.sums {
+            weight += *sum * self.kept;
+            *sum = weight;
+        }
+        weight * self.scale
     }
 }
 
