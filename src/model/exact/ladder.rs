@@ -2,7 +2,7 @@
 
 use super::Risk;
 use super::lanes::{Lanes, WIDTH};
-use super::laplace::{INSTANT, invert};
+use super::laplace::{INSTANT, invert, invert_to_within};
 use super::passage::{Passage, Slide};
 use crate::model::{AddressLayer, BurstSizes};
 
@@ -273,12 +273,12 @@ impl Ladder {
         }
     }
 
-    fn falls_within(&self, start: &[f64], time: f64) -> f64 {
+    fn falls_within(&self, start: &[f64], time: f64, error: f64) -> f64 {
         if time < INSTANT {
             return 0.0;
         }
         let mut density = self.transform(start, |step| step.falls);
-        invert(time, |s| density(s) * s.recip()).clamp(0.0, 1.0)
+        invert_to_within(error, time, |s| density(s) * s.recip()).clamp(0.0, 1.0)
     }
 
     pub fn risk(&self, session: f64) -> Risk {
@@ -286,7 +286,7 @@ impl Ladder {
         let instant = law[0];
         // Outages begin as often as they end, which bounds the chance that one begins in a session.
         let onsets = instant * self.up(0) * session;
-        let begins = if onsets < 1e-15 { onsets } else { self.falls_within(&law, session) };
+        let begins = if onsets < 1e-15 { onsets } else { self.falls_within(&law, session, 0.0) };
         Risk { instant, session: (instant + begins).min(1.0) }
     }
 
@@ -298,14 +298,18 @@ impl Ladder {
 
     /// The chance of reaching zero within `time` from `rung`.
     pub fn empties(&self, rung: usize, time: f64) -> f64 {
-        if rung == 0 { 1.0 } else { self.falls_within(&self.starting_on(rung), time) }
+        self.empties_to_within(0.0, rung, time)
     }
 
-    /// The same, or 0 where a cheap bound puts it below `negligible`.
+    fn empties_to_within(&self, error: f64, rung: usize, time: f64) -> f64 {
+        if rung == 0 { 1.0 } else { self.falls_within(&self.starting_on(rung), time, error) }
+    }
+
+    /// [`Self::empties`] to within a hundredth of `negligible`, or 0 where a cheap bound puts it below that level.
     pub fn empties_unless_negligible(&self, rung: usize, time: f64, negligible: f64) -> f64 {
         let ruled_out = self.drains_at_most(rung, time) < negligible
             || self.empties_at_most(rung, time) < negligible;
-        if ruled_out { 0.0 } else { self.empties(rung, time) }
+        if ruled_out { 0.0 } else { self.empties_to_within(negligible / 100.0, rung, time) }
     }
 
     /// An upper bound on [`Self::empties`] that takes no pass over the rungs.
@@ -407,6 +411,27 @@ mod tests {
             let chance = ladder.empties(units as usize, time);
             assert!((chance - expected).abs() < 1e-7, "{units}: {chance} against {expected}");
             assert!(ladder.empties_at_most(units as usize, time) >= chance);
+        }
+    }
+
+    #[test]
+    fn a_rough_forecast_keeps_within_its_error() {
+        let sizes = BurstSizes::weighted([(1, 0.7), (4, 0.3)]).unwrap();
+        let bursty = Ladder::steady(160, 0.0).with_workers(10).with_bursts(1.5, &sizes);
+        let unminted = Ladder { climb: 0.0, ..Ladder::steady(10_000, 1.0) };
+        for (ladder, rung, about) in [
+            (&bursty, 5, 5.0),
+            (&bursty, 150, 300.0),
+            (&unminted, 300, 300.0),
+            (&unminted, 10_000, 1e4),
+        ] {
+            for time in [0.3, 0.9, 0.99, 1.0, 1.02, 1.2, 4.0].map(|times| about * times) {
+                for error in [1e-3, 1e-6] {
+                    let off =
+                        ladder.empties_to_within(error, rung, time) - ladder.empties(rung, time);
+                    assert!(off.abs() < error, "{rung} units, {time}: off by {off}");
+                }
+            }
         }
     }
 

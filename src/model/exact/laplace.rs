@@ -8,8 +8,8 @@ use std::f64::consts::PI;
 
 use super::lanes::{Lanes, WIDTH};
 
-/// Aliasing costs e^−DAMPING, and rounding errors grow by e^(DAMPING / 2).
-const DAMPING: f64 = 24.0;
+/// Aliasing costs e^−damping, and rounding errors grow by e^(damping / 2).
+const MOST_DAMPING: f64 = 24.0;
 /// The binomial weights that average the last partial sums.
 const SMOOTHING: [f64; 12] = [1., 11., 55., 165., 330., 462., 462., 330., 165., 55., 11., 1.];
 const TOLERANCE: f64 = 1e-9;
@@ -20,14 +20,20 @@ const MAX_TERMS: usize = 2048;
 pub const INSTANT: f64 = 1e-30;
 
 /// The value at `time` of the bounded function whose transform is given.
-pub fn invert(time: f64, mut transform: impl FnMut(Lanes) -> Lanes) -> f64 {
-    let scale = (DAMPING / 2.0).exp() / time;
+pub fn invert(time: f64, transform: impl FnMut(Lanes) -> Lanes) -> f64 {
+    invert_to_within(0.0, time, transform)
+}
+
+/// As [`invert`], for a function between 0 and 1, with fewer samples if an `error` is allowed.
+pub fn invert_to_within(error: f64, time: f64, mut transform: impl FnMut(Lanes) -> Lanes) -> f64 {
+    let damping = (2.0 / error).ln().min(MOST_DAMPING);
+    let scale = (damping / 2.0).exp() / time;
     let mut sums = Vec::with_capacity(32);
     let mut sum = 0.0;
     loop {
         let first = sums.len();
         let values = transform(Lanes {
-            re: [DAMPING / (2.0 * time); WIDTH],
+            re: [damping / (2.0 * time); WIDTH],
             im: from_fn(|lane| (first + lane) as f64 * PI / time),
         });
         for (term, value) in (first..).zip(values.re) {
@@ -42,7 +48,8 @@ pub fn invert(time: f64, mut transform: impl FnMut(Lanes) -> Lanes) -> f64 {
         if let (Some(last), Some(a), Some(b)) = (averages.next(), averages.next(), averages.next())
         {
             let change = (last - a).abs().max((a - b).abs());
-            if change <= TOLERANCE * last.abs() + 1e-20 || sums.len() >= MAX_TERMS {
+            let allowed = (TOLERANCE * last.abs() + 1e-20).max(error / 10.0);
+            if change <= allowed || sums.len() >= MAX_TERMS {
                 return last;
             }
         }
