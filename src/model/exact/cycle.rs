@@ -63,6 +63,17 @@ impl Stretch {
     /// Advances from `offset` into the stretch to its end.
     fn finish(&self, law: &mut Law, offset: f64, at_zero: AtZero) {
         self.steps.advance(law, self.length - offset, at_zero);
+        self.refill(law);
+    }
+
+    /// Advances over the whole stretch, and gives the mean law within it.
+    fn cross(&self, law: &mut Law) -> Law {
+        let mean = self.steps.mean_over(law, self.length);
+        self.refill(law);
+        mean
+    }
+
+    fn refill(&self, law: &mut Law) {
         self.then.inspect(|refill| refill.apply(law));
     }
 }
@@ -77,27 +88,24 @@ impl Cycle {
         let cost: f64 =
             self.stretches.iter().map(|stretch| stretch.steps.cost(stretch.length)).sum();
         let cycles = ((SETTLING_TICKS / cost) as usize).max(FEWEST_CYCLES);
-        let (mut average, mut losses) = (Law::new(), 0.0);
-        repeat(&mut law, cycles as f64, cycles, SETTLED, |law| {
-            (average, losses) = self.go_round(law)
-        });
+        let mut means = Vec::new();
+        repeat(&mut law, cycles as f64, cycles, SETTLED, |law| means = self.go_round(law));
+        let (mut average, mut losses) = (vec![0.0; law.len()], 0.0);
+        for (stretch, mean) in self.stretches.iter().zip(&means) {
+            let share = stretch.length / self.length;
+            losses += share * stretch.steps.ladder().losses(mean);
+            add(&mut average, share, mean);
+        }
+        normalise(&mut average);
         let fails = session.map_or(0.0, |session| self.fails(law, session));
         Average { law: average, fails, losses }
     }
 
-    /// Advances `law` by one cycle. Gives its mean over that, and the rungs that it falls in a unit of time.
-    fn go_round(&self, law: &mut Law) -> (Law, f64) {
-        let (mut average, mut losses) = (vec![0.0; law.len()], 0.0);
-        for stretch in &self.stretches {
-            let share = stretch.length / self.length;
-            let within = stretch.steps.mean_over(law, stretch.length);
-            stretch.then.inspect(|refill| refill.apply(law));
-            losses += share * stretch.steps.ladder().losses(&within);
-            add(&mut average, share, &within);
-        }
+    /// Advances `law` by one cycle. Gives its mean over each stretch.
+    fn go_round(&self, law: &mut Law) -> Vec<Law> {
+        let means = self.stretches.iter().map(|stretch| stretch.cross(law)).collect();
         normalise(law);
-        normalise(&mut average);
-        (average, losses)
+        means
     }
 
     /// The chance of being at zero at some point in a session, where a cycle begins with `law`.

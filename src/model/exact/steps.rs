@@ -156,10 +156,9 @@ impl Steps {
             to[0] += cut_short * chance;
         }
         for (to, lowest) in to.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES)) {
-            let mut sums = *to;
+            let (mut sums, from) = (*to, &from[lowest..]);
             for &(length, chance) in &self.bursts {
-                let Some(above) = from.get(lowest + length..).and_then(<[_]>::first_chunk::<LANES>)
-                else {
+                let Some(above) = from.get(length..).and_then(<[_]>::first_chunk::<LANES>) else {
                     break;
                 };
                 sums = std::array::from_fn(|lane| sums[lane] + above[lane] * chance);
