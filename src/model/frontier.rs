@@ -101,11 +101,13 @@ impl System {
         let budget = self.risk_budget(alpha, session)?;
         let excess = |beta| log_excess(self.pool_risk(beta, session), budget);
         let guess = self.guess_frontier(alpha, session)?;
-        // Where each site has one unit, sessions are lost in proportion to the burns.
-        let is_proportional = self.world.has_one_unit_a_site(self.buffer);
-        let crossing =
-            if is_proportional { root::crossing_of_proportional } else { root::crossing_to };
-        let beta = match crossing(self.precision(), guess, TINY..=HUGE, excess) {
+        let crossing = match self.world.power_of_risk(self.buffer) {
+            Some(power) => {
+                root::crossing_by_slope(power, self.precision(), guess, TINY..=HUGE, excess)
+            }
+            None => root::crossing_to(self.precision(), guess, TINY..=HUGE, excess),
+        };
+        let beta = match crossing {
             Some(beta) => beta,
             None if excess(TINY) > 0.0 => return Err(NoFrontier::DomainLayer),
             None => HUGE,

@@ -58,8 +58,9 @@ pub(crate) fn crossing_to(
     find_root_brent(near.0, far.0, value, &mut precision).ok().map(f64::exp)
 }
 
-/// As [`crossing_to`], for an `f` that rises about as ln x does. Two or three values then do.
-pub(crate) fn crossing_of_proportional(
+/// As [`crossing_to`], for an `f` that rises about as `slope` · ln x does. Two or three values then do.
+pub(crate) fn crossing_by_slope(
+    mut slope: f64,
     precision: Precision,
     guess: f64,
     range: RangeInclusive<f64>,
@@ -67,7 +68,7 @@ pub(crate) fn crossing_of_proportional(
 ) -> Option<f64> {
     /// From a value this near to zero, one more step along the slope is precise enough.
     const NEAR: f64 = 0.08;
-    let (mut x, mut value, mut slope) = (guess, f(guess), 1.0);
+    let (mut x, mut value) = (guess, f(guess));
     for _ in 0..3 {
         let next = x * (-value / slope).exp();
         if !range.contains(&next) || !(0.3..=10.0).contains(&slope) {

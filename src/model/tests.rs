@@ -104,6 +104,24 @@ fn coarse_rungs_keep_the_figures_of_many_sites() {
 }
 
 #[test]
+fn the_frontier_of_sites_meets_alpha_with_any_number_of_units_to_a_site() {
+    for (count, workers) in [(60, 1), (45, 10), (30, 1), (25, 60), (12, 4), (4, 2)] {
+        for (calendar, mint) in CALENDARS.iter().zip([30.0, 3000.0, 300.0].into_iter().cycle()) {
+            let sites = Some(Sites { count, siteless: 0 });
+            let world = World { minter: minter(workers, calendar), sites, ..World::default() };
+            let pool = operation(60, world);
+            let system = pool.at(Rate::per_day(mint));
+            let beta = system.frontier(pool.alpha).unwrap().beta;
+            let [under, over] = [0.99, 1.01].map(|by| system.pool_risk(beta * by, system.session));
+            assert!(
+                (under..over).contains(&(1.0 - pool.alpha.get())),
+                "{count} sites, {workers} workers, {calendar}: {under} to {over}"
+            );
+        }
+    }
+}
+
+#[test]
 fn replacing_each_loss_on_its_own_gives_erlangs_formula() {
     // Three units are missing on average, so (3⁴/4!) / Σ 3ᵏ/k! of the time all four are.
     let kept = pool(4, minter(4, "always")).availability(Rate::per_day(12.0), Rate::per_day(16.0));

@@ -120,6 +120,13 @@ impl World {
         self.spares == 0 && self.sites.is_some_and(|sites| 2 * buffer <= 3 * sites.count)
     }
 
+    /// The power of the burn rate that the lost sessions roughly follow, if there is one. With no
+    /// spares, a site is dark when each of its units is missing.
+    pub(super) fn power_of_risk(&self, buffer: u32) -> Option<f64> {
+        let sites = self.sites.filter(|_| self.spares == 0)?;
+        Some((sites.units(buffer) / sites.count).into())
+    }
+
     /// Whether a blocked unit's place is filled in other ways than the moment that a mint comes.
     pub(super) fn has_handovers(&self) -> bool {
         self.spares > 0 || self.notice > Span::ZERO
