@@ -48,7 +48,8 @@ pub fn invert_to_within(error: f64, time: f64, mut transform: impl FnMut(Lanes) 
         if let (Some(last), Some(a), Some(b)) = (averages.next(), averages.next(), averages.next())
         {
             let change = (last - a).abs().max((a - b).abs());
-            let allowed = (TOLERANCE * last.abs() + 1e-20).max(error / 10.0);
+            // Near a steep step the sums creep, so they have further to go than their last change.
+            let allowed = (TOLERANCE * last.abs() + 1e-20).max(error / 100.0);
             if change <= allowed || sums.len() >= MAX_TERMS {
                 return last;
             }
