@@ -1,5 +1,6 @@
 //! Which units a region's vantages probe, and which they leave out.
 
+use super::vantage::key_of;
 use super::{Detector, Track, View};
 use crate::event::Fact;
 use crate::event::kept::Kept;
@@ -18,9 +19,8 @@ impl Detector {
         if view.register.units()[place.unit].regions[place.region].is_probed {
             return None;
         }
-        let evidence = self.evidence_on(place, view.register, view.settings, now);
-        let is_new = |track: &Track| track.cadence.last == Some(now) && evidence.in_region(track);
-        evidence.tracks.iter().any(is_new).then(|| probed(place, true, view))
+        let is_new = |track: &Track| track.cadence.last == Some(now);
+        self.tracks_in(place, view).any(is_new).then(|| probed(place, true, view))
     }
 
     /// The units that a region's probes have come to leave out. It looks once in each round, and the
@@ -45,10 +45,7 @@ impl Detector {
             let own = track.cadence.interval.unwrap_or_default() * tuning::UNPROBED_INTERVALS;
             track.cadence.last >= Some(now - coverage.unprobed_after(view.settings).max(own))
         };
-        let is_left_out = |&place: &UnitInRegion| {
-            let evidence = self.evidence_on(place, view.register, view.settings, now);
-            !evidence.tracks.iter().any(|track| is_recent(track) && evidence.in_region(track))
-        };
+        let is_left_out = |&place: &UnitInRegion| !self.tracks_in(place, view).any(is_recent);
         let known =
             view.register.units().iter().filter(|(.., record)| record.regions[region].is_probed);
         known
@@ -56,6 +53,14 @@ impl Detector {
             .filter(is_left_out)
             .map(|place| probed(place, false, view))
             .collect()
+    }
+
+    /// What the vantages in a region have seen of a unit.
+    fn tracks_in(&self, place: UnitInRegion, view: View<'_>) -> impl Iterator<Item = &Track> {
+        let region = &view.settings.regions[place.region];
+        self.sightings.of(place.unit).tracks.iter().filter(move |track| {
+            view.settings.speaks_for(key_of(&self.vantages, track.vantage).region.as_ref(), region)
+        })
     }
 }
 
