@@ -414,7 +414,8 @@ impl Pool {
         let was_serving = self.estimator(region).stock.serving();
         self.ledgers[region].update(now, &self.settings);
         let stock = &self.ledgers[region].estimator().stock;
-        debug_assert_eq!(stock.live, self.register.sites(region).live());
+        #[cfg(any(test, debug_assertions))]
+        assert_eq!(stock.live, self.register.sites(region).live());
         let has_had_nothing_to_probe = stock.serving() == 0 || was_serving == 0;
         self.detector.coverage_mut(region).settle(now, has_had_nothing_to_probe, &self.settings);
     }

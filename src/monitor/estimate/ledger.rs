@@ -127,7 +127,8 @@ impl Ledger {
     fn take_back_retirement(&mut self, unit: &Unit, time: Time) {
         let is_it = |entry: &Entry| entry.is_of(unit, time) && entry.kind == EntryKind::Retire;
         let found = self.entries.iter().rposition(is_it);
-        debug_assert!(found.is_some(), "a retirement after an open time is still in the ledger");
+        #[cfg(any(test, debug_assertions))]
+        assert!(found.is_some(), "a retirement after an open time is still in the ledger");
         found.map(|index| self.entries.remove(index));
         self.reopen(time);
     }
