@@ -5,7 +5,7 @@
 use serde_json::Value;
 
 use crate::limits::hold;
-use crate::runs::{Run, burnwatch, hour, json_lines, median, picked, seeds};
+use crate::runs::{Run, hour, median, print_rows, seeds, simulated_events};
 use crate::truth;
 
 const ALPHA: f64 = 0.95;
@@ -115,9 +115,7 @@ impl Deployment {
 
     fn truth(&self, buffer: u32) -> f64 {
         let hours = self.hours() * f64::from(TRUTH_TIMES);
-        let events =
-            burnwatch(".".as_ref(), &format!("simulate --events - {}", self.flags(buffer, hours)));
-        truth::availability(&json_lines(&events), hours)
+        truth::availability(&simulated_events(&self.flags(buffer, hours)), hours)
     }
 
     /// The least buffer that truly meets α, up to twice what is said to be `enough`.
@@ -141,24 +139,26 @@ impl Deployment {
             // The change comes at any hour of the week.
             let at = self.hours() / 3.0 + (seed * 37 % 168) as f64 + 0.4;
             let drained = 24.0 * (14.0 + 2.0 * f64::from(self.buffer) / self.burns_per_day);
-            let flags =
-                format!("{} --change {at:.1}h:{change}", self.flags(self.buffer, at + drained));
-            let run = Run::simulated(seed, &flags, "", "");
-            let deadline = truth::falls_to(&run.events, units, at);
+            let flags = self.flags(self.buffer, at + drained);
+            let mut events =
+                simulated_events(&format!("{flags} --seed {seed} --change {at:.1}h:{change}"));
+            let deadline = Some(truth::falls_to(&events, units, at)).filter(|at| at.is_finite())?;
+            // Later events cannot change earlier alerts, and most of a surge's events are later.
+            events.truncate(events.partition_point(|event| hour(event) < deadline) + 1);
+            let run = Run::of(&events);
             let earlier = run.lines("alert").filter(|alert| {
                 hour(alert) < deadline && alerts.iter().any(|name| alert["name"] == *name)
             });
             let firing: i32 =
                 earlier.map(|alert| if alert["state"] == "firing" { 1 } else { -1 }).sum();
-            deadline.is_finite().then_some(
-                firing > 0 || run.firings(alerts).any(|hour| (at..deadline).contains(&hour)),
-            )
+            Some(firing > 0 || run.firings(alerts).any(|hour| (at..deadline).contains(&hour)))
         });
         let called: Vec<bool> = called.into_iter().flatten().collect();
         called.iter().filter(|called| **called).count() as f64 / called.len() as f64
     }
 
-    fn report(&self) {
+    /// Its line of the table.
+    fn row(&self) -> String {
         let (hours, truth) = (self.hours(), self.truth(self.buffer));
         // An odd interval, so that statuses fall on every hour of the week.
         let every = format!("--every {}m", (hours * 60.0 / STATUSES) as u32 + 97);
@@ -228,13 +228,13 @@ impl Deployment {
             Default::default()
         };
         let per_month = if truth >= ALPHA { format!("{per_month:.2}") } else { String::new() };
-        println!(
+        format!(
             "| {} | {} | {} | {truth:.3} | {predicted:.3} | {} | {per_month} | {buffer} | {stall} | {surge} |",
             self.burns_per_day,
             self.label,
             self.buffer,
             percent(ok)
-        );
+        )
     }
 }
 
@@ -244,5 +244,5 @@ pub fn report() {
          | `required_buffer`: what it gives; the least that would do | stall called in time \
          | surge called in time |\n|---|---|---|---|---|---|---|---|---|---|"
     );
-    picked(DEPLOYMENTS).for_each(Deployment::report);
+    print_rows(DEPLOYMENTS, Deployment::row);
 }

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::deployments::RATE_ALERTS;
 use crate::limits::hold;
-use crate::runs::{Run, burnwatch, hour, json_lines, median, picked, seeds};
+use crate::runs::{Run, hour, median, print_rows, seeds, simulated_events};
 use crate::truth;
 
 const ALPHA: f64 = 0.95;
@@ -178,8 +178,7 @@ impl Deployment {
 
     fn truth(&self) -> f64 {
         let hours = self.hours() * TRUTH_TIMES;
-        let events = burnwatch(".".as_ref(), &format!("simulate --events - {}", self.flags(hours)));
-        truth::availability(&json_lines(&events), hours)
+        truth::availability(&simulated_events(&self.flags(hours)), hours)
     }
 
     /// Whether the simulator has this lever for the deployment.
@@ -221,7 +220,8 @@ impl Deployment {
         error
     }
 
-    fn report(&self) {
+    /// Its line of the table.
+    fn row(&self) -> String {
         let (hours, truth) = (self.hours(), self.truth());
         let (limits, is_healthy) =
             (if self.has_spells() { IN_SPELLS } else { STEADY }, truth >= ALPHA);
@@ -261,13 +261,13 @@ impl Deployment {
             (String::new(), advice.collect())
         };
         let errors = levers().map(|lever| self.error_of_plans(&runs[..5], lever));
-        println!(
+        format!(
             "| {} | {truth:.3} | {expected:.3} | {:.0}% | {alarms} | {} | {:+.3} |",
             self.label,
             ok * 100.0,
             advice.join("; "),
             errors.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap()
-        );
+        )
     }
 }
 
@@ -276,5 +276,5 @@ pub fn report() {
         "| deployment | true availability | expected | time `ok` | alarms a month \
          | each lever asked for: what it gives | worst plan less the truth |\n|---|---|---|---|---|---|---|"
     );
-    picked(DEPLOYMENTS).for_each(Deployment::report);
+    print_rows(DEPLOYMENTS, Deployment::row);
 }

@@ -28,8 +28,17 @@ pub fn burnwatch(folder: &Path, arguments: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-pub fn json_lines(text: &str) -> Vec<Value> {
+fn json_lines(text: &str) -> Vec<Value> {
     text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// The events that `burnwatch simulate` makes with `flags`.
+pub fn simulated_events(flags: &str) -> Vec<Value> {
+    json_lines(&burnwatch(".".as_ref(), &format!("simulate --events - {flags}")))
+}
+
+fn write_json_lines(path: &Path, lines: &[Value]) {
+    std::fs::write(path, lines.iter().map(|line| format!("{line}\n")).collect::<String>()).unwrap();
 }
 
 impl Run {
@@ -49,6 +58,13 @@ impl Run {
         }
     }
 
+    /// A replay of `events` with default settings.
+    pub fn of(events: &[Value]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        write_json_lines(&folder.path().join("events"), events);
+        Self::replayed(folder.path(), "events")
+    }
+
     pub fn replayed(folder: &Path, arguments: &str) -> Self {
         Self {
             events: Vec::new(),
@@ -60,8 +76,7 @@ impl Run {
     /// What `burnwatch plan` says of this run's events.
     pub fn plan(&self, config: &str, flags: &str) -> Value {
         let folder = tempfile::tempdir().unwrap();
-        let events: String = self.events.iter().map(|event| format!("{event}\n")).collect();
-        std::fs::write(folder.path().join("events"), events).unwrap();
+        write_json_lines(&folder.path().join("events"), &self.events);
         std::fs::write(folder.path().join("config"), config).unwrap();
         let plan = burnwatch(folder.path(), &format!("plan events --config config --json {flags}"));
         serde_json::from_str(&plan).unwrap()
@@ -110,6 +125,12 @@ pub fn picked<T>(rows: &[T]) -> impl Iterator<Item = &T> {
         wanted.as_ref().is_none_or(|rows| rows.split(',').any(|row| row.parse() == Ok(number)))
     };
     rows.iter().zip(1..).filter_map(move |(row, number)| is_wanted(number).then_some(row))
+}
+
+/// Works out the [`picked`] rows of a table side by side, and prints them in order.
+pub fn print_rows<T: Sync>(rows: &[T], line: fn(&T) -> String) {
+    let lines: Vec<String> = Vec::from_iter(picked(rows)).into_par_iter().map(line).collect();
+    println!("{}", lines.join("\n"));
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
